@@ -104,6 +104,14 @@ def test_a_climb_is_split_and_tilted(case):
     assert rates["arrival"] > 1 > rates["service"]
 
 
+def test_times_that_outlast_a_climb_leave_its_weights_even():
+    """With a finite variance of about 1, the largest of n rows is some 6 / n of their sum."""
+    system, measure, horizon, truth = behaviours.queue(20, 40)
+    found = dp.estimate(system, measure, horizon=horizon, rel_error=0.05)
+    assert found.converged and abs(found.value - truth) < 4 * found.stderr
+    assert found.largest_share * found.samples < 15
+
+
 def test_a_climb_by_coins_that_are_not_rare():
     def walk(run):
         height = 0

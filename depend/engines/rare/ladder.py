@@ -18,7 +18,7 @@ _REACH = 300  # the factor by which the ladder is carried on beyond the scores t
 # A replay costs far more than living on, so a particle lives until its score's importance has fallen
 # this many times below its own (prolonged retrials).
 _PROLONGED = 16
-_DAMPING = 30
+_FIRST_DAMPING, _FURTHER_DAMPING = 8, 30  # at the foot of the ladder, and from there to its top
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,17 @@ class Ladder:
         return Ladder(self.thresholds[:count], self.importances[:count], self.sure)
 
     def damped(self) -> "Ladder":
-        """For where it is only a safeguard. Its hits come in clusters, so should weigh little."""
-        return Ladder(self.thresholds, tuple(x / _DAMPING for x in self.importances), self.sure)
+        """For where it is only a safeguard.
+
+        Fewer particles cross each rung than the one before. Were they as many, hits would come in
+        large clusters, which skew the samples.
+        """
+        if not self.importances:
+            return self
+        logs = np.log1p(self.importances)
+        further = min(_FURTHER_DAMPING, self.importances[-1] + 1) ** (logs / logs[-1])
+        damped = np.array(self.importances) / (_FIRST_DAMPING * further)
+        return Ladder(self.thresholds, tuple(damped.tolist()), self.sure)
 
     def after(self, importance: float, score: float) -> float:
         """A particle's importance once its score has changed."""

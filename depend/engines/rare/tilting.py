@@ -7,7 +7,7 @@ branch draws it with its stream's rate instead. The rates are those of the cross
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,22 +17,20 @@ from depend.stats.distribution import Floats
 
 Totals = dict[str, tuple[float, float]]  # for each stream: its events, and its sum of hazards
 
-_CLIMBS_PER_ROOT = 20  # with as many, their number adds little to the variance
-_NEARLY, _HEAD_START, _FEWEST_STARTS = 0.8, 5, 1.5
+_NEARLY = 0.8
 _CHILDREN_PER_ROOT = 6
 _FEWEST_CLIMBS = 25
 _STANDARD_ERRORS = 2.5  # by which a rate must differ from 1, since a needless tilt adds variance
 _STEEPEST = 20.0
+_SPARED = 0.03  # which bounds a time's factor in the weight at 33, for 0.2% more variance a draw
 _BELOW_ONE, _MOST_EXPONENT = 1 - 2.0**-53, 600.0
 
 
 @dataclass(frozen=True)
 class Tilt:
-    """A climb starts when the score reaches `base`, and lasts while it is at least `floor`. At its
-    start a root has `children`."""
+    """A climb lasts while the score is at least `base`. At its start a root has `children`."""
 
     base: float = math.inf
-    floor: float = math.inf
     children: float = 0.0
     rates: Mapping[str, float] = field(default_factory=dict)
 
@@ -47,21 +45,34 @@ class Reached(NamedTuple):
 
 
 class Draws:
-    """Follows one run's draws, and once `tilted` changes them."""
+    """Follows one run's draws, and once `tilted` changes them.
 
-    def __init__(self, tilt: Tilt, keeps_totals: bool) -> None:
-        self.rates, self.tilted = tilt.rates, False
+    A time that has not run out at the hit plays no part in it, yet its ratio enters the weight, and
+    from a rate of 2 on has no finite variance. So nothing is tilted while the system `is_down`, and
+    a share of the shortened times is left as drawn.
+    """
+
+    def __init__(self, tilt: Tilt, keeps_totals: bool, is_down: Callable[[], bool]) -> None:
+        self.rates, self.tilted, self._is_down = tilt.rates, False, is_down
         self.log_ratio = 0.0  # of the tilted density of all draws so far to the true one
         self.totals: Totals = {}
         self._keeps_totals = keeps_totals
 
     def uniform(self, stream: str, u: float) -> float:
+        if self._is_down():
+            return u
         rate, hazard = self.rates.get(stream, 1.0), -math.log1p(-u)
         if rate != 1:
+            spared = _SPARED * (rate > 1)
             if self.tilted:
-                hazard /= rate
+                hazard = (
+                    -math.log1p(-u / spared)
+                    if u < spared
+                    else (hazard + math.log1p(-spared)) / rate
+                )
                 u = min(-math.expm1(-hazard), _BELOW_ONE)
-            self.log_ratio += math.log(rate) + (1 - rate) * hazard
+            ratio = rate * math.exp(min((1 - rate) * hazard, _MOST_EXPONENT))
+            self.log_ratio += math.log(spared + (1 - spared) * ratio)
         if self._keeps_totals:
             self._add(stream, 1, hazard)
         return u
@@ -102,18 +113,15 @@ class Draws:
 
 
 def level_tilt(scores: Floats, crossings: Floats) -> Tilt:
-    """One that leans no way yet. `crossings` is how often a root rises across each of `scores`."""
+    """One that leans no way yet. `crossings` is how often a root rises across each of `scores`.
+
+    Climbs start low, as a queue's busy period does. A time that was drawn before the start is not
+    tilted, and if the climb needs it to be long, the weights have no finite variance.
+    """
     if not len(scores):
         return Tilt()
-    often = np.flatnonzero(crossings >= _CLIMBS_PER_ROOT)
-    k = often[-1] if len(often) else np.flatnonzero(crossings >= _NEARLY * crossings.max())[0]
-    # A child that starts some way above the floor seldom falls through it, which would waste a replay.
-    start = np.flatnonzero(crossings >= max(crossings[k] / _HEAD_START, _FEWEST_STARTS)).max(
-        initial=k
-    )
-    return Tilt(
-        float(scores[start]), float(scores[k]), _CHILDREN_PER_ROOT / float(crossings[start])
-    )
+    k = np.flatnonzero(crossings >= _NEARLY * crossings.max())[0]
+    return Tilt(float(scores[k]), _CHILDREN_PER_ROOT / float(crossings[k]))
 
 
 def leaning(tilt: Tilt, reached: list[Reached]) -> Tilt:

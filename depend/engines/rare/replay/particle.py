@@ -4,6 +4,7 @@ import bisect
 import math
 import time as clock
 from dataclasses import dataclass, field
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class Particle:
         )
         self.core, self.run = self.lineage.core, self.lineage.run
         self._rises: dict[tuple[int, int], Rise] = {}
-        self._draws = Draws(self.plan.tilt, family.is_pilot)
+        self._draws = Draws(self.plan.tilt, family.is_pilot, partial(getattr, self.core, "down"))
         if self.run is not None and self.plan.tilt.children:
             self.run._tilt_by(self._draws)
 
@@ -152,7 +153,7 @@ class Particle:
         return me.scored != before or self._is_climbing() != (me.climb is not None)
 
     def _is_climbing(self) -> bool:
-        return self.me.score >= (self.plan.tilt.floor if self.me.climb else self.plan.tilt.base)
+        return self.me.score >= self.plan.tilt.base
 
     def _reach(self, score: float, weight: float) -> None:
         if (climb := self.me.climb) is not None:
