@@ -11,6 +11,8 @@ from scipy import stats
 from support import E, near
 
 import depend as dp
+from depend.engines.rare.ladder import ladder_of
+from depend.engines.rare.tilting import Draws, Tilt, level_tilt
 from components import Memory
 from faultmodels import BitFlip
 
@@ -104,12 +106,26 @@ def test_a_climb_is_split_and_tilted(case):
     assert rates["arrival"] > 1 > rates["service"]
 
 
-def test_times_that_outlast_a_climb_leave_its_weights_even():
-    """With a finite variance of about 1, the largest of n rows is some 6 / n of their sum."""
-    system, measure, horizon, truth = behaviours.queue(20, 40)
-    found = dp.estimate(system, measure, horizon=horizon, rel_error=0.05)
-    assert found.converged and abs(found.value - truth) < 4 * found.stderr
-    assert found.largest_share * found.samples < 15
+@pytest.mark.parametrize("rate", [0.5, 2, 10])
+def test_a_tilted_draw_is_unbiased_and_its_weight_bounded(rate):
+    def drawn(u, down=False):
+        draws = Draws(Tilt(0, 1, {"s": rate}), False, lambda: down)
+        draws.tilted = True
+        return draws.uniform("s", u), math.exp(-draws.log_ratio)
+
+    values, weights = np.array([drawn(u) for u in (np.arange(20_000) + 0.5) / 20_000]).T
+    assert [weights.mean(), (weights * values).mean()] == pytest.approx([1, 0.5], abs=5e-3)
+    assert weights.max() < 40
+    assert drawn(0.3, down=True) == (0.3, 1)
+
+
+def test_climbs_start_low_and_their_safeguard_thins_out():
+    scores = np.arange(1.0, 25)
+    crossings = 100 / 2**scores
+    assert level_tilt(scores, crossings).base == 1
+    ladder = ladder_of(scores, crossings, extend=False).damped()
+    particles = np.array(ladder.importances) * 100 / 2 ** np.array(ladder.thresholds)
+    assert (np.diff(particles[3:]) < 0).all() and particles[-1] < particles.max() / 10
 
 
 def test_a_climb_by_coins_that_are_not_rare():
