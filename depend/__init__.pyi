@@ -3,6 +3,7 @@ from .engines.process.fault import Fault
 from .engines.process.run import Run
 from .engines.rare.plan import Biasing
 from .errors import DependError, DependWarning, InputError, NotMarkovianError, RunError, SolverError
+from .formats.reading import read_model
 from .markov.chain import MarkovChain
 from .markov.discrete import DiscreteChain
 from .markov.formula import Formula
@@ -35,6 +36,12 @@ from .model.dictionary import FaultDictionary
 from .model.expressions import Condition, Expression, Variable
 from .model.fault_source import FaultSource
 from .model.faults import FaultModel
+from .model.faulttree.dependencies import FunctionalDependency
+from .model.faulttree.events import BasicEvent
+from .model.faulttree.gates import Cardinality, HouseEvent
+from .model.faulttree.priority import PriorityAnd, PriorityOr
+from .model.faulttree.restrictions import MutualExclusion, SequenceEnforcer
+from .model.faulttree.spares import SpareGate
 from .model.injectors import (
     BurstInjector,
     CommonCauseInjector,
@@ -51,6 +58,7 @@ from .model.maintenance.testing import ProofTest
 from .model.net import Net
 from .model.parts import Component, Group, KofN, Parallel, Part, Series
 from .model.phases import Phase, PhasedMission
+from .model.retiming import with_times
 from .model.system import Process, System
 from .report.page import write_report
 from .stats.composite import HyperExponential, Mixture, Shifted, as_distribution
@@ -61,6 +69,7 @@ from .stats.families import Erlang, Exponential, Gamma, LogNormal, Weibull
 from .stats.phasetype import HypoExponential, PhaseType
 from .studies.calibrate.calibration import Calibration, calibrate
 from .studies.compare import Comparison, compare
+from .studies.cut_sets import CutSets, cut_sets
 from .studies.estimate.estimation import estimate
 from .studies.estimate.result import Estimation
 from .studies.explain.explanation import explain
@@ -76,7 +85,7 @@ from .studies.parameters.sensitivity import sensitivity
 from .studies.parameters.sweep import Sweep, sweep
 from .studies.simulate.campaign import Campaign
 from .studies.simulate.simulation import load_campaign, simulate
-from .studies.solve import markov_chain, solve
+from .studies.solve.solution import markov_chain, solve
 from .studies.steady_state import SteadyState, steady_state
 from .studies.validate.validation import validate
 from .studies.validate.verdicts import Validation
@@ -93,6 +102,7 @@ __all__ = [
     "AgeReplacement",
     "Analysis",
     "Autocorrelation",
+    "BasicEvent",
     "BetaFactor",
     "Biasing",
     "BlockReplacement",
@@ -100,6 +110,7 @@ __all__ = [
     "BurstInjector",
     "Calibration",
     "Campaign",
+    "Cardinality",
     "Circuit",
     "CoalescingCurve",
     "CommonCauseInjector",
@@ -110,6 +121,7 @@ __all__ = [
     "Constant",
     "Correlation",
     "Costs",
+    "CutSets",
     "DependError",
     "DependWarning",
     "DiscreteChain",
@@ -134,9 +146,11 @@ __all__ = [
     "Fits",
     "Forecast",
     "Formula",
+    "FunctionalDependency",
     "Gamma",
     "Group",
     "Hierarchy",
+    "HouseEvent",
     "HyperExponential",
     "HypoExponential",
     "ImperfectRepair",
@@ -152,6 +166,7 @@ __all__ = [
     "MeasuredModel",
     "Mixture",
     "Multifailures",
+    "MutualExclusion",
     "Net",
     "NotMarkovianError",
     "Optimum",
@@ -161,6 +176,8 @@ __all__ = [
     "PhaseType",
     "PhasedMission",
     "Prediction",
+    "PriorityAnd",
+    "PriorityOr",
     "Process",
     "Profile",
     "Program",
@@ -177,10 +194,12 @@ __all__ = [
     "Schedule",
     "ScheduledInjector",
     "SemiMarkov",
+    "SequenceEnforcer",
     "Series",
     "Shifted",
     "Site",
     "SolverError",
+    "SpareGate",
     "SpareStock",
     "SteadyState",
     "Survival",
@@ -205,6 +224,7 @@ __all__ = [
     "coalescing_curve",
     "compare",
     "correlation",
+    "cut_sets",
     "dispersion_frames",
     "duration",
     "durations",
@@ -229,6 +249,7 @@ __all__ = [
     "propagate",
     "proximity",
     "read_log",
+    "read_model",
     "recurrence",
     "reward_rate",
     "sensitivity",
@@ -240,5 +261,6 @@ __all__ = [
     "time_zone_model",
     "trend",
     "validate",
+    "with_times",
     "write_report",
 ]

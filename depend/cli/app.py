@@ -62,6 +62,7 @@ class Output:
     more: dict[str, Any] = field(default_factory=dict)
     drawn: list[Any] = field(default_factory=list)
     status: int = 0
+    reported: list[Callable[[], Any]] = field(default_factory=list)  # made only for a report
 
 
 def _output_options(
@@ -255,7 +256,10 @@ def _present(
             from depend.report.page import write_report
 
             words = shlex.join(["depend", *sys.argv[1:]])
-            files.callback(write_report, report, *results, *output.drawn, command=words)
+            further = (make() for make in output.reported)
+            files.callback(
+                lambda: write_report(report, *results, *further, *output.drawn, command=words)
+            )
         if csv is not None:
             files.callback(output.result.to_csv, csv)
         if as_json:

@@ -1,6 +1,8 @@
 """The commands that take a scenario."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,18 +42,38 @@ Runs = Annotated[
 ]
 Engine = Annotated[str, typer.Option(help="auto, simpy or compiled.")]
 Measures = Annotated[list[str] | None, option("A measure. May be repeated.", metavar="NAME")]
+_PROPERTY = "A property in PRISM's language, or its name in the .props file beside the model."
 
 
 def _scenario(
     scenario: Annotated[
         str,
-        typer.Argument(help="A bundled name, or a Python file with build().", show_default=False),
+        typer.Argument(
+            help="A bundled name, a Python file with build(), or a .dft, .xml, .prism or .sm model.",
+            show_default=False,
+        ),
     ],
     settings: Settings = None,
+    times: Annotated[
+        list[str] | None,
+        option(
+            'Give an activity another time, as in "pump fails=Weibull(shape=2, scale=100)". May be repeated.',
+            "--time",
+            metavar="NAME=DISTRIBUTION",
+        ),
+    ] = None,
 ) -> Any:
-    from depend.cli.scenario import Scenario
+    from depend.cli.scenario import Scenario, timed
 
-    return Scenario(scenario, settings or ())
+    kind: type[Scenario] = Scenario
+    if Path(scenario).suffix.lower() not in ("", ".py"):
+        from depend.cli.modelfile import ModelFile
+        from depend.formats.reading import is_model_file
+
+        kind = ModelFile if is_model_file(scenario) else kind
+    found = kind(scenario, settings or ())
+    found.times = dict(map(timed, times or ()))
+    return found
 
 
 def _system(scenario: Any) -> "dp.System":
@@ -186,10 +208,15 @@ def estimate(
             show_default=False,
         ),
     ] = None,
+    property_: Annotated[str | None, option(_PROPERTY, "--property", metavar="TEXT")] = None,
 ) -> Output:
     """Estimate one measure, however rare, by importance sampling."""
-    system, measure = _system(scenario), scenario.default("MEASURE", measure) or "unreliability"
-    horizon = horizon if warmup or is_long_run(measure) else scenario.default("HORIZON", horizon)
+    if measure and property_:
+        raise InputError("give --measure or --property, not both")
+    (filled,) = scenario.filled([property_]) if property_ else [measure]
+    system, measure = _system(scenario), scenario.default("MEASURE", filled) or "unreliability"
+    if not (warmup or property_ or is_long_run(measure)):
+        horizon = scenario.default("HORIZON", horizon)
     with workers_for(workers, scheduler) as pool:
         options: dict[str, Any] = {
             "seed": seed,
@@ -201,6 +228,7 @@ def estimate(
         result = dp.estimate(
             system, measure, horizon=horizon, rel_error=rel_error, workers=pool, **options
         )
+    result = replace(result, measure=property_ or measure)
     return Output(result, drawn=[system], status=INTERRUPTED * ("interrupted" in result.stopped))
 
 
@@ -259,14 +287,26 @@ def solve(
         Path | None, option("Write the chain in PRISM's language.", metavar="FILE")
     ] = None,
     dot: Annotated[Path | None, option("Write the chain for Graphviz.", metavar="FILE")] = None,
+    properties: Annotated[
+        list[str] | None, option(f"{_PROPERTY} May be repeated.", "--property", metavar="TEXT")
+    ] = None,
+    cut_sets: Annotated[
+        int | None,
+        option(
+            "Count the minimal cut sets, and list this many. A fault tree's report has 20.",
+            metavar="N",
+        ),
+    ] = None,
 ) -> Output:
-    """Solve the scenario's model(), or else its Markov chain, exactly."""
+    """Solve the scenario's model(), or else its system, exactly."""
     from depend._util.files import replacing
     from depend.cli.solution import Solution
     from depend.markov.analytical import Analytical
-    from depend.studies.solve import exact_model
+    from depend.model.faulttree.gates import is_fault_tree
+    from depend.studies.solve.solution import exact_model
 
-    model = built = scenario.model() or scenario.build()
+    asked = dict(zip(properties or (), scenario.filled(properties or [])))
+    model = built = _system(scenario) if asked else scenario.model() or scenario.build()
     checks.unused(
         "on an analytical model",
         max_states=isinstance(model, Analytical) and max_states != 1_000_000,
@@ -279,7 +319,7 @@ def solve(
         model = _system(scenario)
     if isinstance(model, dp.System) and (prism or dot):
         model = dp.markov_chain(model, max_states=max_states)
-    elif isinstance(model, dp.System) and not measure:
+    elif isinstance(model, dp.System) and not (measure or asked):
         model = exact_model(model, checks.whole("max_states", max_states))
     for path, method in ((prism, "to_prism"), (dot, "to_dot")):
         if path is not None:
@@ -288,8 +328,16 @@ def solve(
             with replacing(path) as temporary:
                 temporary.write_text(getattr(model, method)(), encoding="utf-8")
     drawn = model if 0 < len(getattr(model, "states", ())) <= 8 else built
-    solution = Solution.of(model, measure, scenario.default("HORIZON", horizon), max_states)
-    return Output(solution, drawn=[drawn] * isinstance(drawn, dp.System | dp.MarkovChain))
+    horizon = scenario.default("HORIZON", horizon)
+    asked = {name: name for name in measure or ()} | asked
+    solution = Solution.of(built if properties else model, asked, horizon, max_states)
+    output = Output(solution, drawn=[drawn] * isinstance(drawn, dp.System | dp.MarkovChain))
+    at = None if horizon == math.inf else horizon
+    if cut_sets is not None:
+        output.more["cut_sets"] = dp.cut_sets(_system(scenario), at=at, limit=cut_sets)
+    elif isinstance(built, dp.System) and is_fault_tree(built):
+        output.drawn, output.reported = [built], [lambda: dp.cut_sets(built, at=at)]
+    return output
 
 
 @command(_scenario)

@@ -12,11 +12,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import depend as dp
 from depend._util import checks
 from depend._util.units import hourly_rate, hours_in, is_rate, time_in
 from depend.errors import InputError, describe, warn
 
 _WITH_UNIT = r"[\d.].*[^\W\d]"
+_FAMILIES = ("Constant", "Empirical", "Erlang", "Exponential", "Gamma", "LogNormal", "Weibull")
 
 
 def bundled() -> dict[str, str]:
@@ -50,7 +52,7 @@ class Scenario:
         elif Path(name).is_file():
             sys.path.append(str(Path(name).resolve().parent))  # for the files that it imports
             self.module = _loaded(Path(name))
-        elif name.endswith(".py"):
+        elif Path(name).suffix:
             raise InputError(f"there is no file {name}")
         else:
             raise checks.unknown("scenario", name, known)
@@ -60,6 +62,7 @@ class Scenario:
             raise InputError(f"{name} has no build() function")
         self.name, self._parameters = name, inspect.signature(self._build).parameters
         self._unit: str | None = None
+        self.times: dict[str, Any] = {}
         self.settings = {key: self.value(key, text) for key, text in map(split, settings)}
 
     def value(self, name: str, text: str) -> Any:
@@ -137,11 +140,17 @@ class Scenario:
         return horizon
 
     def build(self, **more: Any) -> Any:
-        return self._call(self._build, {**self.settings, **more})
+        return self.retimed(self._call(self._build, {**self.settings, **more}))
+
+    def retimed(self, built: Any) -> Any:
+        return dp.with_times(built, self.times) if self.times else built
+
+    def filled(self, properties: list[str]) -> list[str]:
+        return properties
 
     def model(self) -> Any:
         """The scenario's own analytical model, with the settings that it takes, if it has one."""
-        if not inspect.isfunction(function := getattr(self.module, "model", None)):
+        if self.times or not inspect.isfunction(function := getattr(self.module, "model", None)):
             return None
         taken = dict(inspect.signature(function).parameters)
         if any(p.kind is p.VAR_KEYWORD for p in taken.values()):
@@ -164,11 +173,28 @@ class Scenario:
         return built
 
 
-def split(setting: str) -> tuple[str, str]:
+def split(setting: str, dashes: bool = False) -> tuple[str, str]:
     name, equals, text = setting.partition("=")
     if not equals:
         raise InputError(f"expected name=value, got {setting!r}")
-    return name.strip().replace("-", "_"), text.strip()
+    return name.strip() if dashes else name.strip().replace("-", "_"), text.strip()
+
+
+def timed(setting: str) -> tuple[str, Any]:
+    """From text such as "pump fails=Weibull(shape=2, scale=100)"."""
+    name, text = split(setting, dashes=True)
+    try:
+        call = ast.parse(text, mode="eval").body
+        family = checks.choice("distribution", call.func.id, _FAMILIES)  # type: ignore[attr-defined]
+        values = [ast.literal_eval(value) for value in call.args]  # type: ignore[attr-defined]
+        named = {word.arg: ast.literal_eval(word.value) for word in call.keywords}  # type: ignore[attr-defined]
+    except InputError:
+        raise
+    except (AttributeError, SyntaxError, ValueError):
+        raise InputError(
+            f"expected a distribution such as Weibull(shape=2, scale=100), got {text!r}"
+        ) from None
+    return name, getattr(dp, family)(*values, **named)
 
 
 def _loaded(path: Path) -> ModuleType:

@@ -1,5 +1,6 @@
 """Several exact measures of one model, as `depend solve` shows them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,10 +8,11 @@ from depend._util.units import hours_in, time_in
 from depend.display import words
 from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table, counted
+from depend.formats.prism.properties import is_property
 from depend.markov.hierarchy import Hierarchy
 from depend.model.system import System
 from depend.stats.measure_names import is_long_run, needs_horizon
-from depend.studies.solve import solve
+from depend.studies.solve.solution import solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,21 +23,29 @@ class Solution(Result):
 
     @classmethod
     def of(
-        cls, model: Any, measures: list[str] | None, horizon: float | None, max_states: int
+        cls, model: Any, asked: dict[str, str], horizon: float | None, max_states: int
     ) -> "Solution":
+        """`asked` gives the measure or property for each name. If it is empty, all that can be are solved."""
         horizon = time_in(model.time_unit, "horizon", horizon)
-        names = measures or [
-            name for name in model._measures() if horizon is not None or not needs_horizon(name)
-        ]
-        limit = {"max_states": max_states} if isinstance(model, System) else {}
-        return cls(
-            model,
-            None if all(map(is_long_run, names)) else horizon,
-            {
-                name: solve(model, name, horizon=None if is_long_run(name) else horizon, **limit)
-                for name in names
-            },
-        )
+        is_system = isinstance(model, System)
+        if not asked and (getattr(model, "is_static", False) or horizon == math.inf):
+            asked, horizon = {"unreliability": "unreliability"}, math.inf
+        asked = asked or {
+            name: name
+            for name in model._measures()
+            if horizon is not None or not needs_horizon(name)
+        }
+        timed = {
+            text
+            for text in asked.values()
+            if not (is_long_run(text) or (is_system and is_property(model, text)))
+        }
+        limit = {"max_states": max_states} if is_system else {}
+        values = {
+            name: solve(model, text, horizon=horizon if text in timed else None, **limit)
+            for name, text in asked.items()
+        }
+        return cls(model, horizon if timed and horizon != math.inf else None, values)
 
     def _table(self) -> Table:
         return Table("", ["measure", "value"], list(self.values.items()))
@@ -68,7 +78,11 @@ class Solution(Result):
             [
                 line
                 for name, value in self.values.items()
-                if (line := words.meaning(name, value, unit))
+                if (
+                    line := words.meaning(name, value, unit).replace(
+                        " in that time", " in that time" * bool(over)
+                    )
+                )
             ],
             tables=tables,
             notes=[f"The model has {counted(len(model.states), 'state')}."]

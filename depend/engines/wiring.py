@@ -206,7 +206,7 @@ class Wiring:
         )
 
     def negative_speed(self, activity: int) -> str:
-        return f"the speed of {self.net.activities[activity].name!r} became negative"
+        return f"the speed of {self.net.activities[activity].name!r} became negative or undefined"
 
 
 def _read(linears: list[Linear]) -> set[int]:

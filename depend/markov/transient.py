@@ -16,6 +16,7 @@ from depend.markov.longrun import row_sums
 from depend.stats.distribution import Floats
 
 _MOST_DENSE = 3000
+_MOST_SQUARED, _MANY_TIMES = 400, 3
 _JUMPS_AT_ONCE = 2000.0
 _MOST_WORK = 2e11
 _SETTLED = 1e-10  # the most by which states differ in their growth over one piece
@@ -42,6 +43,36 @@ def evolve(
             now, more = stepper.advance(now, step) if fastest else (now, now * step)
             spent = more if separately else spent + more
         yield now, spent
+
+
+def chances_at(rates: Any, initial: Floats, times: Floats) -> Floats:
+    """A row of probabilities for each of many finite `times`, in any order.
+
+    A small chain's matrix is squared again and again, and each time takes the powers of its binary digits.
+    """
+    size, leaving = len(initial), row_sums(rates)
+    found, fastest = np.tile(initial, (len(times), 1)), leaving.max(initial=0.0)
+    if not fastest or not times.any():
+        return found
+    if size > _MOST_SQUARED or len(times) < _MANY_TIMES:
+        order = np.argsort(times)
+        found[order] = [now for now, _ in evolve(rates, initial, times[order])]
+        return found
+    step = 2.0 ** -math.ceil(math.log2(2 * fastest * size))
+    digits, rest = np.divmod(times, step)
+    jump, powers = (rates.toarray() + np.diag(fastest - leaving)) / fastest, [initial]
+    for _ in range(size + 22):
+        powers.append(powers[-1] @ jump)
+    k, mean = np.arange(len(powers)), fastest * rest[:, None]
+    found = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)) @ np.array(powers)
+    moved = exponentials(rates.toarray(), step)[0]
+    while digits.any():
+        digits, odd = np.divmod(digits, 2)
+        found[odd > 0] = found[odd > 0] @ moved
+        moved[moved < 1e-150] = 0.0  # denormals are slow
+        moved = moved @ moved
+        moved /= moved.sum(1, keepdims=True)
+    return found
 
 
 def exponentials(rates: Floats, time: float) -> tuple[Floats, Floats]:

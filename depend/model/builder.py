@@ -120,6 +120,8 @@ class Builder(Net):
         self._shared: dict[Any, Any] = {}  # what several parts add to, by a key of their own
         self._last: list[Callable[[], None]] = []  # to declare once all parts and injectors are
         self._parts = parts
+        self._root: Part | None = None
+        self._disturbed = True  # whether injectors or processes act on the parts
         self._units: dict[str, Unit] = {}
         self._up: dict[str, Condition] = {}
         for name, part in parts.items():

@@ -1,20 +1,25 @@
 """Guards, effects and rewards as data.
 
 An expression is linear in the nodes of a `Graph`. A node is a state variable or a gate, which is
-1 while a weighted sum of earlier nodes lies in a range. Comparisons and logic all become gates.
+1 while a weighted sum of earlier nodes lies in a range. Comparisons and logic all become gates,
+and so do products and other functions: see `nonlinear`.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from depend._util import checks
 from depend.errors import InputError
+from depend.model import nonlinear
 
 Terms = tuple[tuple[int, float], ...]
 UNBOUNDED = 2**62
+_OUT_OF_RANGE = 2**31 - 1
 
 
 class Linear(NamedTuple):
@@ -80,6 +85,28 @@ class Graph:
                 terms[node] = terms.get(node, 0) + weight
         return Expression(self, {node: w for node, w in terms.items() if w}, constant)
 
+    def linear(self, terms: dict[int, Any], constant: float) -> "Expression":
+        return Expression(self, terms, constant)
+
+    def derived(
+        self, value: "Expression", function: Callable[..., Any], arguments: Sequence["Expression"]
+    ) -> "Expression":
+        """`value`, which remembers that it is a function of `arguments`."""
+        found = Derived(self, value._terms, value._constant)
+        found._recipe = (function, tuple(arguments))
+        return found
+
+    def weighted(self, condition: "Condition", weight: float) -> "Expression":
+        """`weight` while `condition` holds, never as a difference, which would lose a tiny weight."""
+        node, wanted = condition._literal
+        if node == 0:
+            return Expression(
+                self, {}, checks.finite("a number in an expression", weight if wanted else 0)
+            )
+        return Expression(
+            self, {node if wanted else self._gate(Node(0, 0, ((node, 1),))): weight}, 0
+        )
+
     def condition(self, value: Any) -> "Condition":
         expression = self.expression(value)
         if isinstance(expression, Condition):
@@ -91,7 +118,7 @@ class Graph:
     def within(self, expression: "Expression", low: float, high: float) -> "Condition":
         """The condition that `expression` lies in a closed range."""
         if any(weight % 1 for weight in expression._terms.values()):
-            raise InputError("only whole multiples of variables can be compared")
+            return nonlinear.within(expression, low, high)
         terms = tuple(sorted((node, int(weight)) for node, weight in expression._terms.items()))
         least = most = 0
         for node, weight in terms:
@@ -106,18 +133,25 @@ class Graph:
         if len(terms) == 1 and self.extent(terms[0][0]) == (0, 1):
             on, off = first <= terms[0][1] <= last, first <= 0 <= last
             return Condition(self, Literal(terms[0][0] if on or off else 0, int(on)))
-        gate = Node(first, last, terms)
+        return Condition(self, Literal(self._gate(Node(first, last, terms)), 1))
+
+    def _gate(self, gate: Node) -> int:
         if gate not in self._gates:
             self._gates[gate] = len(self.nodes)
             self.nodes.append(gate)
-        return Condition(self, Literal(self._gates[gate], 1))
+        return self._gates[gate]
 
 
 class Expression:
-    """A sum of multiples of variables and conditions. Comparing it gives a `Condition`."""
+    """A number that depends on the state. Comparing it gives a `Condition`.
+
+    It takes ``+ - * / // % **``, `abs`, `math.floor` and `math.ceil`. Beyond sums and multiples, its
+    variables need a `maximum`.
+    """
 
     __slots__ = ("_constant", "_graph", "_terms")
     __array_ufunc__ = None
+    _recipe: Any = None
 
     def __init__(self, graph: Graph, terms: dict[int, float], constant: float) -> None:
         self._graph, self._terms, self._constant = graph, terms, constant
@@ -132,17 +166,55 @@ class Expression:
 
     __radd__ = __add__
 
-    def __mul__(self, factor: float) -> "Expression":
+    def __mul__(self, factor: "Expression | float") -> "Expression":
         if not isinstance(factor, Real):
-            raise InputError("expressions are linear: multiply by a number, or join with &")
+            return nonlinear.product(self, self._graph.expression(factor))
         factor = checks.finite("a factor in an expression", factor)
         terms = {node: weight * factor for node, weight in self._terms.items() if factor}
         return Expression(self._graph, terms, self._constant * factor)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "Expression":
+    def __truediv__(self, divisor: "Expression | float") -> "Expression":
+        if isinstance(divisor, Expression):
+            ratio = self * (1 / divisor)
+            return self._graph.derived(ratio, np.divide, (self, divisor))
+        if divisor == 0:
+            raise InputError("an expression is divided by zero")
         return self * (1 / divisor)
+
+    def __rtruediv__(self, other: float) -> "Expression":
+        return self._tabulated(np.divide, other, self)
+
+    def __floordiv__(self, divisor: "Expression | float") -> "Expression":
+        return self._tabulated(np.floor_divide, self, divisor)
+
+    def __rfloordiv__(self, other: float) -> "Expression":
+        return self._tabulated(np.floor_divide, other, self)
+
+    def __mod__(self, divisor: "Expression | float") -> "Expression":
+        return self._tabulated(np.mod, self, divisor)
+
+    def __rmod__(self, other: float) -> "Expression":
+        return self._tabulated(np.mod, other, self)
+
+    def __pow__(self, exponent: "Expression | float") -> "Expression":
+        return self._tabulated(np.power, self, exponent)
+
+    def __rpow__(self, base: float) -> "Expression":
+        return self._tabulated(np.power, base, self)
+
+    def __abs__(self) -> "Expression":
+        return nonlinear.extreme(False, self, -self)
+
+    def __floor__(self) -> "Expression":
+        return self if nonlinear.is_whole(self) else self._tabulated(np.floor, self)
+
+    def __ceil__(self) -> "Expression":
+        return self if nonlinear.is_whole(self) else self._tabulated(np.ceil, self)
+
+    def _tabulated(self, function: Callable[..., Any], *arguments: Any) -> "Expression":
+        return nonlinear.tabulated(function, *map(self._graph.expression, arguments))
 
     def __neg__(self) -> "Expression":
         return self * -1
@@ -190,6 +262,28 @@ class Expression:
         )
 
 
+class Derived(Expression):
+    """The result of a nonlinear step. Its `_recipe` lets later steps tabulate it exactly."""
+
+    __slots__ = ("_recipe",)
+
+    def __add__(self, other: Expression | float) -> Expression:
+        both = self, self._graph.expression(other)
+        return self._graph.derived(self._graph.total(both), np.add, both)
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: Expression | float) -> Expression:
+        both = self, self._graph.expression(factor)
+        return self._graph.derived(super().__mul__(factor), np.multiply, both)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Expression | float) -> Expression:
+        both = self, self._graph.expression(divisor)
+        return self._graph.derived(super().__truediv__(divisor), np.divide, both)
+
+
 class Condition(Expression):
     """True or false in each state, and 1 or 0 in a sum. Combine with ``&``, ``|`` and ``~``."""
 
@@ -226,8 +320,11 @@ class Variable(Expression):
         return self._assign(amount, relative=True)
 
     def _assign(self, value: Expression | int, relative: bool) -> Assign:
-        terms, constant = self._graph.expression(value)._linear()
-        if not all(float(x).is_integer() for x in (constant, *(weight for _, weight in terms))):
+        amount, undefined = nonlinear.defined(self._graph.expression(value))
+        if not nonlinear.is_whole(amount):
             raise InputError(f"variable {self.name!r} can hold only whole numbers")
+        if undefined is not None:  # the run then stops, as the variable leaves its range
+            amount -= _OUT_OF_RANGE * undefined
+        terms, constant = amount._linear()
         whole = tuple((node, int(weight)) for node, weight in terms)
         return Assign(self._node, Linear(whole, int(constant)), relative)

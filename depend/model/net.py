@@ -1,11 +1,13 @@
 """The net: integer state variables and the activities that change them."""
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from depend._util import checks
 from depend.errors import InputError
+from depend.model import nonlinear
 from depend.model.activities import (
     Activity,
     Call,
@@ -56,6 +58,17 @@ class Net:
         self._corrections: list[str] = []
         self._lots: list[str] = []
 
+    @classmethod
+    def _reopened(cls, lowered: Lowered) -> "Net":
+        net = Net()
+        net._graph.nodes = list(lowered.nodes)
+        net._graph._gates = {node: x for x, node in enumerate(lowered.nodes) if node.terms}
+        net._variables = {node.name for node in lowered.nodes[1:] if not node.terms}
+        net._activities = {activity.name: activity for activity in lowered.activities}
+        net._crews = {crew.name: (k, crew) for k, crew in enumerate(lowered.crews)}
+        net._rewards, net._watched = dict(lowered.rewards), dict(lowered.watched)
+        return net
+
     def variable(
         self, name: str, *, initial: int = 0, minimum: int = 0, maximum: int | None = None
     ) -> Variable:
@@ -88,6 +101,27 @@ class Net:
         """True while all `conditions` are."""
         return ~self.any(~self._graph.condition(condition) for condition in conditions)
 
+    def min(self, *values: Expression | float) -> Expression:
+        """The least of `values`."""
+        return self._extreme(True, values)
+
+    def max(self, *values: Expression | float) -> Expression:
+        """The greatest of `values`."""
+        return self._extreme(False, values)
+
+    def where(
+        self, condition: Expression | bool, yes: Expression | float, no: Expression | float
+    ) -> Expression:
+        """`yes` while `condition` holds, and otherwise `no`."""
+        graph = self._graph
+        return nonlinear.where(graph.condition(condition), *map(graph.expression, (yes, no)))
+
+    def _extreme(self, least: bool, values: Sequence[Expression | float]) -> Expression:
+        if not values:
+            raise InputError("min and max need at least one value")
+        step = functools.partial(nonlinear.extreme, least)
+        return functools.reduce(step, map(self._graph.expression, values))
+
     def activity(
         self,
         name: str,
@@ -114,9 +148,7 @@ class Net:
             self._corrections += [delay._correction] if hasattr(delay, "_correction") else []
         if kind is not None:
             checks.choice("kind of activity", kind, ("failure", "repair"))
-        given = speed if isinstance(speed, Sequence) else [speed]
-        linear = (self._graph.expression(factor)._linear() for factor in given)
-        factors = tuple(factor for factor in linear if factor != ((), 1))
+        factors = self._factors(speed if isinstance(speed, Sequence) else [speed])
         for factor in factors:
             if not factor.terms:
                 checks.non_negative(f"the speed of activity {name!r}", factor.constant)
@@ -135,6 +167,14 @@ class Net:
                 self._owner,
             )
         )
+
+    def _factors(self, speeds: Sequence[Expression | float]) -> tuple[Linear, ...]:
+        """Where one is undefined their product is negative, which stops a run."""
+        pairs = [nonlinear.defined(self._graph.expression(speed)) for speed in speeds]
+        factors = [speed if bad is None else speed + bad for speed, bad in pairs]
+        if undefined := [bad for _, bad in pairs if bad is not None]:
+            factors.append(1 - 2 * self.any(undefined))
+        return tuple(linear for factor in factors if (linear := factor._linear()) != ((), 1))
 
     def instant(
         self,
@@ -156,7 +196,13 @@ class Net:
         """Add a measure: the time average of `rate`, plus what is earned, per unit of time."""
         if checks.name("a reward", name) in self._rewards or name in RESERVED:
             raise InputError(f"there is already a measure named {name!r}")
-        self._rewards[name] = self._graph.expression(rate)._linear()
+        rate, undefined = nonlinear.defined(self._graph.expression(rate))
+        if undefined is not None and nonlinear.can_hold(undefined):
+            raise InputError(
+                f"reward {name!r} is undefined for some values of its variables, as by a division "
+                "by zero: say what it is there, with a condition"
+            )
+        self._rewards[name] = rate._linear()
 
     def earn(self, reward: str, amount: float = 1.0) -> Effect:
         """The effect of adding `amount` to a reward."""
@@ -179,6 +225,13 @@ class Net:
         if checks.name("a component", component) in self._watched:
             raise InputError(f"two components are named {component!r}")
         self._watched[component] = self._literal(component, up)
+
+    def _only_while(self, condition: Expression | bool) -> None:
+        """Let no timed activity run unless `condition` holds."""
+        for name, activity in self._activities.items():
+            if activity.delay is not None:
+                guard = self.all([Condition(self._graph, activity.guard), condition])
+                self._activities[name] = activity._replace(guard=guard._literal)
 
     @contextmanager
     def _owned_by(self, owner: str) -> Iterator[None]:

@@ -94,6 +94,7 @@ class System(Drawable):
     @uncollected()
     def _lower(self, first_release: bool = False) -> Builder:
         net = Builder(self._parts, self.time_unit, first_release)
+        net._root, net._disturbed = self.root, bool(self.injectors or self.processes)
         names = set(self._parts)
         for injector in self.injectors:
             if injector.name in names:
@@ -194,6 +195,36 @@ def _collect(tops: list[Part]) -> tuple[dict[str, Part], dict[str, frozenset[str
 def lowered(system: System) -> Lowered:
     """The net of `system`, which is all that an engine needs of a model without behaviour."""
     return system._net
+
+
+def with_net(system: System, net: Lowered) -> System:
+    """A system of the same name and unit that is only this net."""
+    made = System.__new__(System)
+    vars(made).update(root=None, injectors=(), parts=(), processes=(), _parts={}, _net=net)
+    vars(made).update(name=system.name, time_unit=system.time_unit, _up=dict(net.watched))
+    return made
+
+
+def annotated(system: System, annotation: Any, says_when_down: bool) -> System:
+    """A new `system`, with what its file's reader needs in order to read properties of it."""
+    vars(system).update(_annotation=annotation, _says_when_down=says_when_down)
+    return system
+
+
+def annotation_of(system: System) -> Any:
+    return vars(system).get("_annotation")
+
+
+def says_when_down(system: System) -> bool:
+    return vars(system).get("_says_when_down", True)
+
+
+def require_down(system: System, measure: str) -> None:
+    if measure not in system._net.rewards and not says_when_down(system):
+        raise InputError(
+            f'{system.name!r} has no label "down" or "up", so it has no {measure}: add one, or ask '
+            "for a reward or a property, such as P=? [ F<=100 x=0 ] (--property)"
+        )
 
 
 def as_first_released(system: System) -> System:

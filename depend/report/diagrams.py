@@ -18,7 +18,7 @@ MOST_BOXES = 40
 _DEEPEST, _MOST_BRANCHES, _MOST_NODES = 5, 12, 400
 
 
-def _box(
+def box(
     ax: Any, x: float, y: float, label: str, colour: str, filled: bool = False, shape: str = "round"
 ) -> Any:
     style = {
@@ -88,14 +88,14 @@ def system(model: Any) -> Pictures:
                     color="grey",
                     linewidth=1,
                 )
-            _box(ax, depth, y, label, BLUE, shape="square" if children else "round")
+            box(ax, depth, y, label, BLUE, shape="square" if children else "round")
             return y
 
         depth = 1
         while depth < _DEEPEST and _leaves(_tree(model, model.root, depth + 1)) <= MOST_BOXES:
             depth += 1
         place(_tree(model, model.root, depth), 0)
-        _frame(ax, f"Structure of {model.name}", deepest[0], rows[0] - 1)
+        frame(ax, f"Structure of {model.name}", deepest[0], rows[0] - 1)
 
     def net(ax: Any) -> None:
         activities, nodes = lowered(model).activities[:MOST_BOXES], lowered(model).nodes
@@ -108,7 +108,7 @@ def system(model: Any) -> Pictures:
             x: (k + 0.5) * len(activities) / len(variables) - 0.5 for k, x in enumerate(variables)
         }
         for row, (activity, written) in enumerate(zip(activities, changed)):
-            _box(
+            box(
                 ax,
                 0,
                 row,
@@ -120,9 +120,9 @@ def system(model: Any) -> Pictures:
             for x in written & set(variables):
                 ax.plot([0, 1], [row, height[x]], color="grey", linewidth=0.7)
         for x, y in height.items():
-            _box(ax, 1, y, text(nodes[x].name, 30), BLUE)
+            box(ax, 1, y, text(nodes[x].name, 30), BLUE)
         cut = f" (the first {MOST_BOXES})" * (len(lowered(model).activities) > MOST_BOXES)
-        _frame(ax, f"Activities{cut}, and the variables that they change", 1, len(activities) - 1)
+        frame(ax, f"Activities{cut}, and the variables that they change", 1, len(activities) - 1)
 
     pictures: Pictures = {"structure": net if model.root is None else blocks}
     if isinstance(model.root, Connected) and len(model.root.nodes) <= _MOST_NODES:
@@ -158,7 +158,7 @@ def _graph(group: Connected, ax: Any) -> None:
     for label, k in index.items():
         needed = label in group.terminals
         if needed or len(index) <= MOST_BOXES:
-            _box(
+            box(
                 ax,
                 places[k, 0],
                 places[k, 1],
@@ -190,9 +190,9 @@ def chain(model: Any) -> Pictures:
         crowded = widest > 4 and max(len(str(state)) for state in model.states) > 28
         names = range(len(depth)) if crowded else model.states
         key = "numbered as in .states; " * int(crowded)
-        _frame(ax, f"States of {model.name} ({key}down states are filled)", depth.max(), widest - 1)
+        frame(ax, f"States of {model.name} ({key}down states are filled)", depth.max(), widest - 1)
         boxes = [
-            _box(ax, *spot, wrapped(state), RED if down else BLUE, down)  # type: ignore[call-arg]
+            box(ax, *spot, wrapped(state), RED if down else BLUE, down)  # type: ignore[call-arg]
             for spot, state, down in zip(spots, names, model._down)
         ]
         moves = arrows.tocoo()
@@ -220,7 +220,7 @@ def chain(model: Any) -> Pictures:
     return {"states": states}
 
 
-def _frame(ax: Any, title: str, right: float, bottom: float) -> None:
+def frame(ax: Any, title: str, right: float, bottom: float) -> None:
     ax.set(xlim=(-0.5, right + 0.5), ylim=(bottom + 0.7, -0.7))
     ax.set_title(text(title, 80), loc="left", fontsize=11)
     ax.set_axis_off()

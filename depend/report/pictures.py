@@ -18,12 +18,14 @@ from depend.measure.symptoms import Symptoms
 from depend.measure.timing import Profile
 from depend.measure.workload import LoadHazard, WorkloadClusters
 from depend.measure.zones import TimeZoneModel
+from depend.model.faulttree.gates import is_fault_tree
 from depend.model.system import System
-from depend.report import diagrams, field, lives, sequence, studies
+from depend.report import diagrams, field, lives, sequence, studies, trees
 from depend.report.style import whiskers
 from depend.stats.result import NamedEstimates
 from depend.studies.calibrate.calibration import Calibration
 from depend.studies.compare import Comparison
+from depend.studies.cut_sets import CutSets
 from depend.studies.estimate.result import Estimation
 from depend.studies.explain.result import Explanation
 from depend.studies.inject.experiment import Experiment
@@ -53,6 +55,7 @@ _BY_TYPE: dict[type, Callable[[Any], Pictures]] = {
     CoalescingCurve: field.coalescing,
     Comparison: studies.comparison,
     Correlation: field.correlation,
+    CutSets: trees.cut_sets,
     Estimation: studies.estimation,
     Experiment: studies.experiment,
     Explanation: sequence.explanation,
@@ -70,7 +73,7 @@ _BY_TYPE: dict[type, Callable[[Any], Pictures]] = {
     Survival: lives.survival,
     Sweep: studies.sweep,
     Symptoms: field.symptoms,
-    System: diagrams.system,
+    System: lambda system: (trees.tree if is_fault_tree(system) else diagrams.system)(system),
     TimeZoneModel: lambda result: diagrams.chain(result.chain),
     Trace: field.trace,
     Validation: studies.validation,

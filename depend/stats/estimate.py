@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Estimate:
         digits = 4 if not 0 < spread < 1e-2 else min(2 - math.floor(math.log10(spread)), 16)
         return f"{self.value:.{digits}g}", f"{self.low:.{digits}g}", f"{self.high:.{digits}g}"
 
-    def _complement(self) -> "Estimate":
+    def _complement(self) -> Self:
         return replace(self, value=1 - self.value, low=1 - self.high, high=1 - self.low)
 
-    def _scaled(self, factor: float) -> "Estimate":
+    def _scaled(self, factor: float) -> Self:
         value, low, high = self.value * factor, self.low * factor, self.high * factor
         return replace(self, value=value, low=low, high=high, stderr=self.stderr * factor)
 

@@ -1,14 +1,18 @@
 """`importance`: which components matter most."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from depend._util import checks
 from depend.engines.statespace.explorer import MAX_STATES, ExploredStates
 from depend.engines.statespace.states import StateSpace
+from depend.engines.structure.diagram import TooLarge
 from depend.errors import InputError
-from depend.model.system import System, lowered
-from depend.studies.solve import markov_chain
+from depend.model.system import System, lowered, require_system
+from depend.studies.solve.solution import markov_chain
+from depend.studies.solve.structure_function import StructureFunction
 
 
 def importance(
@@ -19,7 +23,12 @@ def importance(
     ``birnbaum`` is the chance that the system is up with the component and down without it, the
     rest being as they are. ``criticality`` is the share of the system's downtime in which the
     component is down and bringing it back alone would end the outage.
+
+    Independent components may be any number, and have any distributions that `solve` takes.
     """
+    time = math.inf if at is None else checks.non_negative("at", at)
+    if (table := _by_diagram(require_system(system), time)) is not None:
+        return table
     chain = markov_chain(system, max_states=max_states)
     states = chain.states
     assert isinstance(states, ExploredStates)
@@ -49,3 +58,16 @@ def importance(
                 table.loc[list(alike)] = np.tile(table.loc[list(alike)].mean(), (len(alike), 1))
     table["criticality"] /= (chances @ space.is_down(values)) or np.nan
     return table.rename_axis("component").sort_values("criticality", ascending=False, kind="stable")
+
+
+def _by_diagram(system: System, time: float) -> pd.DataFrame | None:
+    """The table, if the system is logic over all its components, and they are independent."""
+    components = list(lowered(system).watched)
+    try:
+        function = StructureFunction(system, time) if components else None
+    except TooLarge:
+        return None
+    if function is None or not function.is_independent or set(function.names) != set(components):
+        return None
+    table = function.importance().loc[components, ["unavailability", "birnbaum", "criticality"]]
+    return table.sort_values("criticality", ascending=False, kind="stable")

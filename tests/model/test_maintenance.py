@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import depend as dp
-from depend.studies.solve import exact_model
+from depend.studies.solve.solution import exact_model
 
 E = dp.Exponential
 WEARS = dp.Weibull(shape=2.5, scale=1000)

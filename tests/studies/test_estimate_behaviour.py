@@ -11,9 +11,9 @@ from scipy import stats
 from support import E, near
 
 import depend as dp
+from components import Memory
 from depend.engines.rare.ladder import ladder_of
 from depend.engines.rare.tilting import Draws, Tilt, level_tilt
-from components import Memory
 from faultmodels import BitFlip
 
 

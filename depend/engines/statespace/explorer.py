@@ -51,10 +51,13 @@ class ExploredStates(Sequence[str]):
 
 
 def explore(
-    system: System, max_states: int = MAX_STATES, until_failure: bool = False
+    system: System, max_states: int = MAX_STATES, until_failure: bool = False, pruned: bool = False
 ) -> MarkovChain:
-    """The chain of `system`. With `until_failure` its down states are not explored further."""
-    return with_symmetry(system, max_states, until_failure, Search.chain)
+    """The chain of `system`. With `until_failure` its down states are not explored further.
+
+    If `pruned`, states may be merged that differ only in what can no longer affect its measures.
+    """
+    return with_symmetry(system, max_states, until_failure, Search.chain, (), pruned)
 
 
 def with_symmetry(
@@ -63,6 +66,7 @@ def with_symmetry(
     until_failure: bool,
     work: Callable[["Search"], T],
     fixed: Collection[int] = (),
+    pruned: bool = False,
 ) -> T:
     """Do `work` on a search that counts like parts, and again with fewer whenever order tells some apart."""
     phases_of(lowered(system), fixed)
@@ -74,7 +78,7 @@ def with_symmetry(
             if apart.isdisjoint(a for block in blocks for a in block.activities)
         ]
         try:
-            return work(Search(system, classes, max_states, until_failure, fixed))
+            return work(Search(system, classes, max_states, until_failure, fixed, pruned))
         except OrderMatters as tie:
             apart = tie.activities
 
@@ -89,9 +93,10 @@ class Search:
         max_states: int,
         until_failure: bool,
         fixed: Collection[int],
+        pruned: bool = False,
     ) -> None:
         self._system, self._classes, self._until_failure = system, classes, until_failure
-        self._space = StateSpace(lowered(system), classes, fixed)
+        self._space = StateSpace(lowered(system), classes, fixed, pruned)
         self._limit = min(max_states, _MAX_CELLS * max(max_states, MAX_STATES) // self._space.width)
         self._known: dict[bytes, int] = {}
         self._found: list[bytes] = []

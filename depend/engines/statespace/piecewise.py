@@ -1,7 +1,8 @@
 """A system that is a Markov chain between events at fixed times, solved piece by piece."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from depend.engines.statespace.explorer import Search, with_symmetry
 from depend.errors import SolverError
 from depend.markov import longrun
 from depend.markov.analytical import Analytical
+from depend.markov.chain import MarkovChain
 from depend.markov.states import without_loops
 from depend.markov.transient import evolve, exponentials
 from depend.model.system import System, lowered
@@ -69,25 +71,78 @@ class Piecewise(Analytical):
         """At each time: the chances of being down and up, and the totals so far."""
 
         def work(stepper: _Stepper) -> tuple[Floats, Floats]:
-            mass, now, found, events = stepper.start(), 0.0, [], self._clockwork.events()
-            coming, count = next(events, None), 0
-            for time in times:
-                while coming and float(coming[0]) <= time:
-                    wait, now = float(coming[0]) - now, float(coming[0])
-                    mass = stepper.fire(stepper.wait(mass, wait), coming[1])
-                    coming, count = next(events, None), count + 1
-                    if count > _MOST_EVENTS:
-                        raise SolverError(
-                            f"over {_MOST_EVENTS:,} events at fixed times lie within the "
-                            "horizon. Use simulate"
-                        )
-                mass, now = stepper.wait(mass, time - now), time
-                found.append((mass.chances[0] @ stepper.earning[:, :_FAILURES], mass.totals[0]))
+            found = [
+                (mass.chances[0] @ stepper.earning[:, :_FAILURES], mass.totals[0])
+                for mass in self._masses(stepper, times)
+            ]
             return np.array([x for x, _ in found]), np.array([x for _, x in found])
 
         if (until_failure, times) not in self._passes:
             self._passes[until_failure, times] = self._stepping(until_failure, work)
         return self._passes[until_failure, times]
+
+    def _masses(self, stepper: "_Stepper", times: Iterable[float]) -> Iterator["_Mass"]:
+        mass, now, events = stepper.start(), 0.0, self._clockwork.events()
+        coming, count = next(events, None), 0
+        for time in times:
+            while coming and float(coming[0]) <= time:
+                wait, now = float(coming[0]) - now, float(coming[0])
+                mass = stepper.fire(stepper.wait(mass, wait), coming[1])
+                coming, count = next(events, None), count + 1
+                if count > _MOST_EVENTS:
+                    raise SolverError(
+                        f"over {_MOST_EVENTS:,} events at fixed times lie within the "
+                        "horizon. Use simulate"
+                    )
+            mass, now = stepper.wait(mass, time - now), time
+            yield mass
+
+    def chances_at(self, times: Floats, until_failure: bool) -> tuple[MarkovChain, Floats]:
+        """The chain of the states found, and for each of the ascending `times` the chance of each.
+
+        At an infinite time it is the limit at the ends of cycles.
+        """
+
+        def work(stepper: _Stepper) -> tuple[MarkovChain, Floats]:
+            found = [mass.chances[0] for mass in self._masses(stepper, times[np.isfinite(times)])]
+            if np.isinf(times).any():
+                first, cycle = self._pattern
+                rates, initial, _, _ = stepper.repeated(
+                    stepper.through(stepper.start(), first), cycle
+                )
+                limit = np.bincount(stepper.starts, longrun.long_run(rates, initial))
+                found += [limit] * int(np.isinf(times).sum())
+            size = len(stepper.chain.states)
+            return stepper.chain, np.array([np.pad(row, (0, size - len(row))) for row in found])
+
+        return self._stepping(until_failure, work)
+
+    @property
+    def has_cycle(self) -> bool:
+        return bool(self._pattern[1])
+
+    def shares(self) -> tuple[MarkovChain, Floats]:
+        """The chain of the states found, and the share of the long run in each, if there is a cycle."""
+
+        def work(stepper: _Stepper) -> tuple[MarkovChain, Floats]:
+            first, cycle = self._pattern
+            rates, initial, _, _ = stepper.repeated(stepper.through(stepper.start(), first), cycle)
+            chain = stepper.chain
+            now = np.bincount(stepper.starts, longrun.long_run(rates, initial), len(chain.states))
+            spent, totals = np.zeros(len(now)), np.zeros((1, stepper.earning.shape[1]))
+            for wait, a in cycle:
+                ((now, more),) = evolve(chain._rates, now, [wait])
+                now, spent = stepper.fire(_Mass(now[None], totals), a).chances[0], spent + more
+            return chain, spent / spent.sum()
+
+        return self._stepping(False, work)
+
+    def jumps(self, horizon: float) -> list[float]:
+        """The fixed times within `horizon`."""
+        times = (float(time) for time, _, _ in self._clockwork.events())
+        return list(
+            itertools.islice(itertools.takewhile(lambda time: time < horizon, times), _MOST_EVENTS)
+        )
 
     def _long_run(self, measure: str) -> float:
         if measure == "mttf":
@@ -141,7 +196,7 @@ class _Stepper:
     def _refresh(self) -> None:
         chain = self._search.chain()
         if len(chain.states) != self._size:
-            self._size, self._chain = len(chain.states), chain
+            self._size, self.chain = len(chain.states), chain
             vectors = [chain._down, ~chain._down, chain._failing, *chain._rewards.values()]
             self.earning = np.array(vectors, float).T
             self._waits: dict[float, tuple[Floats, Floats]] = {}
@@ -151,8 +206,8 @@ class _Stepper:
         return np.pad(chances, ((0, 0), (0, more))) if more else chances
 
     def start(self) -> _Mass:
-        initial, totals = self._chain._initial, np.zeros((1, self.earning.shape[1]))
-        totals[0, _FAILURES] = initial[self._chain._down].sum()
+        initial, totals = self.chain._initial, np.zeros((1, self.earning.shape[1]))
+        totals[0, _FAILURES] = initial[self.chain._down].sum()
         return _Mass(initial[None], totals)
 
     def wait(self, mass: _Mass, time: float) -> _Mass:
@@ -160,13 +215,13 @@ class _Stepper:
             return mass
         chances = self._widened(mass.chances)
         if self._size > _DENSE and len(chances) == 1:
-            ((now, spent),) = evolve(self._chain._rates, chances[0], [time])
+            ((now, spent),) = evolve(self.chain._rates, chances[0], [time])
             return _Mass(now[None], mass.totals + spent @ self.earning)
         time = float(f"{time:.13e}")  # so that rounding does not tell equal waits apart
         if time not in self._waits:
             if len(self._waits) * self._size**2 > 5e7:
                 self._waits.clear()
-            moved, spent = exponentials(self._chain._rates.toarray(), time)
+            moved, spent = exponentials(self.chain._rates.toarray(), time)
             self._waits[time] = moved, spent @ self.earning
         moved, earned = self._waits[time]
         return _Mass(chances @ moved, mass.totals + chances @ earned)
@@ -177,7 +232,7 @@ class _Stepper:
         if known is None or known[0] != key:
             jump, earned = self._search.fired(a, sources)
             self._refresh()
-            down = self._chain._down
+            down = self.chain._down
             failing = (jump @ down[: jump.shape[1]].astype(float)) * ~down[sources]
             nothing = np.zeros(len(sources))
             known = self._jumps[a] = (
@@ -198,14 +253,15 @@ class _Stepper:
         """The rates, start, earnings and down states of a chain whose unit of time is one cycle.
 
         A state is left at its chance of being left in a cycle, so shares of time are shares of cycles.
-        With no cycle it is the system's own chain.
+        With no cycle it is the system's own chain. Its states are then listed in `starts`.
         """
+        self.starts = np.arange(self._size)
         if not cycle:
             return (
-                self._chain._rates,
+                self.chain._rates,
                 self._widened(mass.chances)[0],
                 self.earning,
-                self._chain._down,
+                self.chain._down,
             )
         starts = np.flatnonzero(mass.chances[0])
         while True:
@@ -218,11 +274,12 @@ class _Stepper:
             after = self.through(_Mass(each, np.zeros((len(starts), self.earning.shape[1]))), cycle)
             reached = np.union1d(starts, np.flatnonzero(after.chances.any(0)))
             if len(reached) == len(starts):
+                self.starts = starts
                 rates = without_loops(sparse.csr_array(after.chances[:, starts]))
                 return (
                     rates,
                     self._widened(mass.chances)[0, starts],
                     after.totals,
-                    self._chain._down[starts],
+                    self.chain._down[starts],
                 )
             starts = reached

@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from depend._numba.records import Ints
+from depend.engines.statespace.relevance import Relevance
 from depend.engines.statespace.ties import Ties
 from depend.engines.structure.symmetry import Block
-from depend.errors import InputError, NotMarkovianError
+from depend.errors import InputError, NotMarkovianError, SolverError
 from depend.model.activities import Activity, Earn, Extend, Lowered, Outcome, Schedule
 from depend.model.expressions import Assign, Linear
 from depend.stats.distribution import Floats, Phases
+
+_MOST_CELLS = 50_000_000
 
 
 @dataclass
@@ -70,7 +73,11 @@ def phases_of(net: Lowered, fixed: Collection[int] = ()) -> list[Phases | None]:
 
 class StateSpace:
     def __init__(
-        self, net: Lowered, classes: list[list[Block]], fixed: Collection[int] = ()
+        self,
+        net: Lowered,
+        classes: list[list[Block]],
+        fixed: Collection[int] = (),
+        pruned: bool = False,
     ) -> None:
         self.net, self.phases, self._fixed = net, phases_of(net, fixed), list(fixed)
         activities = net.activities
@@ -90,6 +97,11 @@ class StateSpace:
             [a for a in crewed if activities[a].crew == c] for c in range(len(net.crews))
         ]
         self._levels = _levels(net)
+        self._relevance = (
+            Relevance(net, self.variables, self._levels)
+            if pruned and Relevance.suits(net)
+            else None
+        )
         self._pinned: tuple[int, int] | None = None
         self.classes = [
             (
@@ -150,7 +162,7 @@ class StateSpace:
 
     def successors(self, rows: Ints, values: Ints, earned: dict[str, Floats]) -> Moves:
         """Every move out of `rows`. What the moves earn per unit of time is added to `earned`."""
-        copies = self._running(rows, values).astype(float)
+        copies = self.running(rows, values).astype(float)
         copies[:, self._fixed] = 0
         for columns, activities in self.classes:
             copies[:, activities] *= _run_lengths(rows[:, columns])[:, :, None]
@@ -163,7 +175,7 @@ class StateSpace:
             for factor in activity.speed:
                 speed = speed * evaluate(factor, values, source)
             if (speed < -1e-12).any():
-                raise InputError(f"the speed of {activity.name!r} becomes negative")
+                raise InputError(f"the speed of {activity.name!r} becomes negative or undefined")
             moves = Moves(source, speed, rows[source]).take(speed > 0)
             stage = np.zeros(len(moves.source), int)
             if a in self.stage:
@@ -185,8 +197,12 @@ class StateSpace:
         parts = self._outcomes(self.net.activities[a], acting, values, acting.source, earned)
         return self._settle(Moves.joined([stay.take(~enabled), *parts]), earned)
 
-    def _running(self, rows: Ints, values: Ints) -> Any:
-        running = values[:, self.guards] == self.wanted
+    def _enabled(self, rows: Ints, values: Ints) -> Any:
+        enabled = values[:, self.guards] == self.wanted
+        return enabled & self._relevance.useful(rows) if self._relevance else enabled
+
+    def running(self, rows: Ints, values: Ints) -> Any:
+        running = self._enabled(rows, values)
         running[:, list(self.place)] &= rows[:, list(self.place.values())] == 1
         return running
 
@@ -230,10 +246,12 @@ class StateSpace:
         """Update the queues, and pass through the states that instant activities leave at once."""
         done, floor = list[Moves](), moves.rate.min(initial=1.0) * 1e-40
         for turn in range(10_000):
+            if self._relevance:
+                self._relevance.collapse(moves.rows)
             values = self.values(moves.rows)
-            enabled = values[:, self.guards] == self.wanted
+            enabled = self._enabled(moves.rows, values)
             self._queue(moves.rows, enabled)
-            running = self._running(moves.rows, values)
+            running = self.running(moves.rows, values)
             for a, column in self.stage.items():
                 moves.rows[:, column] *= running[:, a]
             instant = enabled[:, : self.instants]
@@ -247,6 +265,10 @@ class StateSpace:
                 at = np.flatnonzero(first == a)
                 parts += self._decided(self.net.activities[a], moves.take(at), values, at, earned)
             moves = Moves.joined(parts)
+            if len(moves.rows) * self.width > _MOST_CELLS:
+                raise SolverError(
+                    "the model has too many outcomes at one instant. Use estimate, which needs no chain"
+                )
             if turn > 3:  # a loop that is left by chance ends once nothing noticeable is in it
                 moves = moves.merged()
                 moves = moves.take(moves.rate > floor) if turn > 50 else moves
@@ -266,7 +288,7 @@ class StateSpace:
     def _begin_stages(self, moves: Moves) -> Moves:
         while self.stage:
             activities, columns = list(self.stage), np.array(list(self.stage.values()))
-            running = self._running(moves.rows, self.values(moves.rows))[:, activities]
+            running = self.running(moves.rows, self.values(moves.rows))[:, activities]
             fresh = running & (moves.rows[:, columns] == 0)
             if not fresh.any():
                 break

@@ -72,6 +72,19 @@ class Dependence:
                 waiting += self._needs[v]
         return seen - {0}
 
+    def affected(self, activities: Iterable[int]) -> set[int]:
+        """The nodes that `activities` can affect."""
+        readers: dict[int, list[int]] = defaultdict(list)
+        for v, needs in enumerate(self._needs):
+            for w in needs:
+                readers[w].append(v)
+        seen, waiting = set[int](), [self._first + a for a in activities]
+        while waiting:
+            if (v := waiting.pop()) not in seen:
+                seen.add(v)
+                waiting += readers[v]
+        return {v for v in seen if v < self._first}
+
     def gates(self, node: int) -> set[int]:
         """`node`, and the nodes from which it is worked out."""
         seen, waiting = set[int](), [node]

@@ -101,14 +101,14 @@ def subnet(
             )
         )
     nodes = [net.nodes[x]._replace(terms=linear(Linear(net.nodes[x].terms, 0)).terms) for x in kept]
-    top = _all_of([Literal(place[x], wanted) for x, wanted in up], nodes)
+    top = all_of([Literal(place[x], wanted) for x, wanted in up], nodes)
     rates = {name: linear(rate) for name, rate in rewards.items()}
     staff = tuple(net.crews[crew] for crew in crews)
     lowered = Lowered(tuple(nodes), tuple(activities), staff, top, rates, {}, {}, None, 0)
     return Subnet(lowered, kept, chosen, tuple(origins))
 
 
-def _all_of(literals: list[Literal], nodes: list[Node]) -> Literal:
+def all_of(literals: list[Literal], nodes: list[Node]) -> Literal:
     """Their conjunction, for which a gate may be added to `nodes`."""
     if len(literals) < 2:
         return literals[0] if literals else Literal(0, 1)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from depend.engines.rare.warming import load_kernels
 from depend.engines.structure.ranges import can_fail
 from depend.errors import InputError, SolverError
 from depend.execution.pools import Workers, check_workers
+from depend.formats.prism.properties import is_property, question
 from depend.markov.analytical import horizon_for
-from depend.model.system import System, lowered, require_system
+from depend.model.system import System, lowered, require_down, require_system
 from depend.model.thinning import thinned
 from depend.stats.estimate import Estimate
 from depend.stats.measure_names import (
@@ -36,6 +38,7 @@ from depend.studies.estimate.measure import SLACK, Measure, Request, measure_of,
 from depend.studies.estimate.paths import main_paths
 from depend.studies.estimate.result import Estimation
 from depend.studies.estimate.sampling import Sample
+from depend.studies.estimate.unbounded import ever
 
 
 def estimate(
@@ -58,9 +61,25 @@ def estimate(
     does not regenerate, the long run is sampled in windows after a `warmup`, chosen from the model
     unless given. For a complement such as reliability, `rel_error` applies to the small quantity.
     Check `converged` before using the value: a spent budget gives what is known so far.
+
+    `measure` may also be a property in PRISM's language. `unreliability` over an infinite horizon is
+    the chance of ever failing.
     """
     net = lowered(require_system(system))
+    again = partial(
+        estimate, seed=seed, engine=engine, workers=workers, method=method, warmup=warmup
+    )
+    if is_property(system, measure):
+        checks.unused("on a property, which has its own times", horizon=horizon is not None)
+        return _of_property(system, measure, partial(again, rel_error=rel_error, budget=budget))
     checks.choice("measure", measure, [*MEASURES, *net.rewards])
+    require_down(system, measure)
+    if measure in ("unreliability", "reliability") and horizon in (None, math.inf):
+        if all(activity.delay is None for activity in net.activities):
+            horizon = 1.0
+        elif horizon is not None:
+            limits = checks.fraction("rel_error", rel_error), checks.positive("budget", budget)
+            return ever(system, measure, again, *limits, seed)
     small = measure if measure in net.rewards else COMPLEMENTS.get(measure, measure)
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
@@ -120,6 +139,17 @@ def estimate(
         history = [(count, step._complement()) for count, step in history]
     result = _result(found, stopped, budget, tuple(history), about)
     return replace(result, warnings=(*remarks, *result.warnings))
+
+
+def _of_property(system: System, text: str, estimator: Callable[..., Estimation]) -> Estimation:
+    asked = question(system, text)
+    if asked.until_failure:
+        raise InputError(
+            f"a reward until a state is reached, as in {text!r}, cannot be sampled: use solve"
+        )
+    found = estimator(asked.system, asked.measure, horizon=asked.horizon)._scaled(asked.scale)
+    history = tuple((count, step._scaled(asked.scale)) for count, step in found.history)
+    return replace(found, measure=text, horizon=None, history=history)
 
 
 def _method(method: str | Biasing) -> Method | None:

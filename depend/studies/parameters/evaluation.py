@@ -11,7 +11,7 @@ from depend.stats.estimate import Estimate
 from depend.stats.measure_names import is_long_run, unused_horizon
 from depend.studies.estimate.estimation import estimate
 from depend.studies.simulate.simulation import simulate
-from depend.studies.solve import solve
+from depend.studies.solve.solution import solve
 
 Build = Callable[..., Any]
 STUDIES = ("simulate", "estimate", "solve")

@@ -11,7 +11,7 @@ from depend._util.units import Time
 from depend.errors import InputError, warn
 from depend.stats.measure_names import COMPLEMENTS, is_long_run, unused_horizon
 from depend.studies.parameters.evaluation import Build, check_parameters
-from depend.studies.solve import solve
+from depend.studies.solve.solution import solve
 
 _ROUNDING = 1e-13  # of a solved value
 _OTHER_SIDE = COMPLEMENTS | {small: large for large, small in COMPLEMENTS.items()}

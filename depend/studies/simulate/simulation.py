@@ -18,7 +18,7 @@ from depend.execution.pools import Workers
 from depend.execution.runner import Runner
 from depend.execution.store import Store
 from depend.execution.totals import Simulation, Totals
-from depend.model.system import System, as_first_released, lowered
+from depend.model.system import System, as_first_released, lowered, says_when_down
 from depend.stats.measure_names import COMPLEMENTS
 from depend.studies.simulate.campaign import Campaign, Piece, limits_of
 from depend.studies.simulate.resuming import check_stored_runs
@@ -84,6 +84,10 @@ def simulate(
     )
     store = None if out is None else Store(out)
     gathering = _Gathering(empty, store, first_run)
+    if not says_when_down(system):
+        gathering.remarks.append(
+            'The model has no label "down" or "up", so it never fails, and only its rewards mean anything.'
+        )
     try:
         with contextlib.ExitStack() as stack:
             runner = stack.enter_context(Runner(job, workers))

@@ -19,7 +19,7 @@ from depend.stats.measure_names import LONG_RUN, MEASURES, POINT
 from depend.studies.estimate.estimation import estimate
 from depend.studies.simulate.campaign import FEW, Campaign
 from depend.studies.simulate.simulation import simulate
-from depend.studies.solve import exact_model
+from depend.studies.solve.solution import exact_model
 from depend.studies.validate.against_trace import against_trace
 from depend.studies.validate.verdicts import DISAGREE, Check, Validation, judged
 from depend.trace.trace import Trace

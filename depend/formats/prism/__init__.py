@@ -1,0 +1,1 @@
+"""Continuous-time Markov chains and their properties, in the language of PRISM."""

@@ -1,0 +1,75 @@
+"""Gates that depend on the order of failures."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from depend.model.builder import Builder
+from depend.model.expressions import Condition, Expression
+from depend.model.faulttree.gates import Gate, IsDown, follow
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Priority(Gate):
+    inclusive: bool = True
+
+    def _before(self, net: Builder, part: int, down: Condition) -> Expression:
+        """Whether an input counts as having failed before what fails now."""
+        if self.inclusive:
+            return down
+        flag = net.flag(f"{self.name} has seen input {part + 1}")
+        net._shared.setdefault((_Priority, self.name), []).append((flag, down))
+        return flag
+
+    def _settle(self, net: Builder, early: list[Condition]) -> Expression:
+        """Inputs are seen only after the order has been judged, so a tie is out of order."""
+        for flag, down in net._shared.pop((_Priority, self.name), ()):
+            follow(net, flag, down)
+        net._shared[_Priority, self.name] = ~net.any(early)
+        return ~follow(net, f"{self.name} failed", self._holds(net, lambda part: ~net.up(part)))
+
+    def _holds(self, net: Builder, is_down: IsDown) -> Condition:
+        raise NotImplementedError
+
+
+class PriorityAnd(_Priority):
+    """PAND: down while all its `parts` are, if they failed from first to last.
+
+    Parts that fail at once are in order if it is `inclusive`. One that failed too early must be
+    repaired, and fail again in its turn.
+    """
+
+    def declare(self, net: Builder) -> Expression:
+        early = []
+        for k, (first, second) in enumerate(pairwise(~net.up(part) for part in self.parts)):
+            too_soon = second & ~self._before(net, k, first)
+            early.append(follow(net, f"{self.name} input {k + 2} early", too_soon, ~second))
+        return self._settle(net, early)
+
+    def _holds(self, net: Builder, is_down: IsDown) -> Condition:
+        return net.all([net._shared[_Priority, self.name], *map(is_down, self.parts)])
+
+    def _down_if(self, net: Builder, is_down: IsDown) -> Condition:
+        before = [] if self.inclusive else [~net.up(part) for part in self.parts[:-1]]
+        return net.all([self._holds(net, is_down), *before])
+
+
+class PriorityOr(_Priority):
+    """POR: down while the first of its `parts` is, if that failed while all the others were up.
+
+    One that fails at the same moment counts as later if it is `inclusive`.
+    """
+
+    def declare(self, net: Builder) -> Expression:
+        first, *rest = (~net.up(part) for part in self.parts)
+        others = net.any(rest)
+        too_soon = others & ~self._before(net, 0, first)
+        return self._settle(
+            net, [follow(net, f"{self.name} overtaken", too_soon, ~first & ~others)]
+        )
+
+    def _holds(self, net: Builder, is_down: IsDown) -> Condition:
+        return net._shared[_Priority, self.name] & is_down(self.parts[0])
+
+    def _down_if(self, net: Builder, is_down: IsDown) -> Condition:
+        alone = self.inclusive or ~net.any(map(is_down, self.parts[1:]))
+        return ~net.up(self) | (self._holds(net, is_down) & alone)

@@ -1,0 +1,75 @@
+"""Orders and combinations in which parts cannot fail."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar
+
+from depend.errors import InputError
+from depend.model.builder import Builder
+from depend.model.expressions import Condition
+from depend.model.faulttree.events import PERMITS
+from depend.model.faulttree.gates import Gate, under
+from depend.model.parts import Component, Group, KofN, Parallel, Part, Series, components_in
+
+
+@dataclass(frozen=True, eq=False)
+class _Restriction(Gate):
+    """A component does not age while its failing would break a restriction."""
+
+    _has_inputs: ClassVar[bool] = False
+
+    def declare(self, net: Builder) -> bool:
+        inside = under(self)
+        ordered = [part for name, part in net._parts.items() if name in inside and part is not self]
+        for component in components_in(self):
+            after = _after_failing(net, component, ordered)
+            permitted = ~self._broken(net, [(net.up(p), after[p.name]) for p in self.parts])
+            net._shared.setdefault((PERMITS, component.name), []).append(permitted)
+            net.unit(component).age_at(permitted)
+        return True
+
+    def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
+        """Each input is a pair: whether it is up now, and whether it would be down."""
+        raise NotImplementedError
+
+
+class SequenceEnforcer(_Restriction):
+    """SEQ: each of its `parts` can fail only once those before it have.
+
+    It is never down itself: list it in ``System(parts=...)``.
+    """
+
+    def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
+        return net.any(net.all([up, down, ~before]) for (_, before), (up, down) in pairwise(inputs))
+
+
+class MutualExclusion(_Restriction):
+    """Only one of its `parts` can be down, as a valve is stuck either open or shut.
+
+    It is never down itself: list it in ``System(parts=...)``.
+    """
+
+    def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
+        return net.sum(down for _, down in inputs) >= 2
+
+
+def allowed(net: Builder, component: Component) -> Condition:
+    """Whether no restriction keeps `component` from failing now."""
+    return net.all(net._shared.get((PERMITS, component.name), ()))
+
+
+def _after_failing(net: Builder, failing: Component, parts: list[Part]) -> dict[str, Condition]:
+    """For each of `parts`, which come before their gates: whether it would then be down."""
+    down, touched = {failing.name: net.all([])}, {failing.name}
+    for part in parts:
+        if touched.isdisjoint(child.name for child in part.children()):
+            down.setdefault(part.name, ~net.up(part))
+            continue
+        touched.add(part.name)
+        if isinstance(part, Gate):
+            down[part.name] = part._down_if(net, lambda child: down[child.name])
+        elif isinstance(part, Group) and type(part) in (Series, Parallel, KofN):
+            down[part.name] = net.sum(~down[child.name] for child in part.parts) < part.needed
+        else:
+            raise InputError(f"{part.name!r} is no gate of a fault tree, so cannot be restricted")
+    return down

@@ -1,0 +1,1 @@
+"""`solve`: exact values, module by module."""

@@ -1,0 +1,152 @@
+"""The chance that a system is down, from the laws of its independent modules."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from depend.engines.rare.traits import Traits
+from depend.engines.structure import monotony
+from depend.engines.structure.dependence import Dependence
+from depend.engines.structure.diagram import Diagram, Logic, Valued, function_of
+from depend.engines.structure.logic import conjuncts, negated
+from depend.engines.structure.partition import MIXED, module_numbers, regrouped, showing
+from depend.engines.structure.subnet import Subnet, all_of, subnet
+from depend.model.expressions import Literal
+from depend.model.system import System, lowered, with_net
+from depend.stats.distribution import Floats
+from depend.studies.solve.laws import Law, law_of
+
+_SYMMETRY_FROM = 4  # activities; a smaller module has nothing to count
+
+
+class Laws:
+    """Modules that differ only in their names are solved once."""
+
+    def __init__(self, system: System, max_states: int) -> None:
+        self._system, self._max_states = system, max_states
+        self.known: dict[Hashable, Law] = {}
+
+    def of(self, part: Subnet, until_failure: bool = False) -> Law:
+        if (key := (part.shape, until_failure)) not in self.known:
+            net = part.net
+            if len(net.activities) >= _SYMMETRY_FROM:
+                net = replace(net, parents=lowered(self._system).parents)
+            self.known[key] = law_of(with_net(self._system, net), self._max_states, until_failure)
+        return self.known[key]
+
+
+class Joined:
+    """Modules under any logic, by a decision diagram.
+
+    A module with m outcomes takes m - 1 variables. Each is true if the outcome is its own, given that
+    it is none of those after it, so the variables are independent.
+    """
+
+    def __init__(
+        self, graph: Dependence, up: Sequence[Literal], numbers: dict[int, int], laws: Laws
+    ) -> None:
+        nodes = list(graph.net.nodes)
+        top = all_of(list(up), nodes)
+        net, top, numbers = regrouped(
+            replace(graph.net, nodes=tuple(nodes)), top, numbers | {top.node: MIXED}
+        )
+        logic, shown = Logic(net, top.node, lambda x: numbers[x] != MIXED), defaultdict(list)
+        for x in logic.leaves:
+            shown[numbers[x]].append(x)
+        graph = Dependence(net) if logic.leaves[-1] >= len(graph.net.nodes) else graph
+        known = {number: laws.of(showing(graph, some)) for number, some in shown.items()}
+
+        def build(manager: Any, leaves: list[int]) -> tuple[Diagram, list[Law]]:
+            valued, first, order = dict[int, Valued](), 0, dict.fromkeys(numbers[x] for x in leaves)
+            for number in order:
+                valued |= zip(shown[number], _encoded(manager, known[number], first))
+                first += len(known[number].outcomes) - 1
+            down = function_of(net, manager, negated(top), logic.gates, valued)
+            return Diagram(down), [known[number] for number in order]
+
+        variables = sum(len(law.outcomes) - 1 for law in known.values())
+        self._diagram, self._laws = logic.built(variables, build)
+
+    def at(self, times: Floats) -> Floats:
+        given = {law: _conditional(law.at(times)) for law in dict.fromkeys(self._laws)}
+        return self._diagram.chances(*np.concatenate([given[law] for law in self._laws], axis=1))
+
+
+def _encoded(manager: Any, law: Law, first: int) -> list[Valued]:
+    """For each node that a module shows, its values as functions of the variables from `first` on."""
+    found, last = [], first + len(law.outcomes) - 1
+    for values in law.outcomes.T.tolist():
+        valued = {
+            value: manager.true() if value == values[0] else manager.false() for value in values
+        }
+        for k, own in enumerate(values[1:], 1):
+            chosen = manager.var(last - k)
+            valued = {
+                value: chosen | f if value == own else ~chosen & f for value, f in valued.items()
+            }
+        found.append(valued)
+    return found
+
+
+def _conditional(chances: Floats) -> Floats:
+    """The chances of a module's variables being true and false, in their order."""
+    up_to = np.cumsum(chances, axis=0)
+    total = np.where(up_to[1:] > 0, up_to[1:], 1.0)
+    return np.array([chances[1:] / total, np.where(up_to[1:] > 0, up_to[:-1] / total, 1.0)])[
+        :, ::-1
+    ]
+
+
+class Series:
+    """A system as independent factors, all of which must be up.
+
+    With `first_passage` a factor is down once it has ever been. Logic is then joined by a diagram only
+    where what fails stays down, since the chance of having failed is then that of being down.
+    """
+
+    def __init__(
+        self, system: System, max_states: int, first_passage: bool, long_run: bool = False
+    ) -> None:
+        net, self.laws = lowered(system), Laws(system, max_states)
+        graph, conditions = Dependence(net), conjuncts(net, net.up)
+        # Parts that keep in step are independent, but are not so at a random moment.
+        in_step = Traits(net).in_step if long_run else []
+        numbers = module_numbers(graph, (x for x, _ in conditions), in_step)
+        ways = monotony.directions(graph) if first_passage else []
+        self.factors: Counter[Law | Joined] = Counter()
+        joined: list[Literal] = []
+        for places in graph.modules([x for x, _ in conditions], in_step):
+            group = [conditions[k] for k in places]
+            is_mixed = len({numbers[x] for x, _ in group} | {MIXED}) > 2 or any(
+                numbers[x] == MIXED for x, _ in group
+            )
+            if is_mixed and (
+                not first_passage or all(monotony.stays_false(ways, one) for one in group)
+            ):
+                joined += group
+            else:
+                part = subnet(graph, graph.cone(x for x, _ in group), group)
+                self.factors[self.laws.of(part, first_passage)] += 1
+        if joined:
+            self.factors[
+                Joined(
+                    graph, joined, module_numbers(graph, (x for x, _ in joined), in_step), self.laws
+                )
+            ] = 1
+
+    def at(self, times: Floats) -> Floats:
+        """The chances of being up, and down."""
+        logs = np.zeros(len(times))
+        for factor, copies in self.factors.items():
+            up, down = chances = np.minimum(factor.at(times), 1.0)
+            if self.factors.total() == 1:
+                return chances
+            with np.errstate(divide="ignore"):
+                logs += copies * np.where(down < 0.5, np.log1p(-down), np.log(up))
+        return np.array([np.exp(logs), 0.0 - np.expm1(logs)])
+
+    def jumps(self, horizon: float) -> list[float]:
+        return sorted({time for law in self.laws.known.values() for time in law.jumps(horizon)})

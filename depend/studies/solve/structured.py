@@ -1,0 +1,147 @@
+"""A system as an analytical model, which is solved by its structure wherever it has one."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from depend.engines.statespace.clockwork import fixed_events
+from depend.engines.statespace.explorer import explore
+from depend.engines.statespace.piecewise import Piecewise
+from depend.engines.statespace.states import phases_of
+from depend.engines.structure import monotony
+from depend.engines.structure.dependence import Dependence
+from depend.engines.structure.diagram import TooLarge
+from depend.errors import NotMarkovianError, SolverError
+from depend.markov import longrun
+from depend.markov.analytical import Analytical
+from depend.model.system import System, lowered
+from depend.stats.distribution import Floats
+from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
+from depend.studies.solve import quadrature
+from depend.studies.solve.laws import Markovian, Timetabled
+from depend.studies.solve.modules import Series
+
+_UP, _DOWN = 0, 1
+_MOST_JUMPS = 2000
+
+
+def whole_model(system: System, max_states: int, until_failure: bool = False) -> Analytical:
+    """The system's chain; or, if it has events at fixed times, its chain between them."""
+    if fixed := fixed_events(lowered(system)):
+        return Piecewise(system, fixed, max_states)
+    return explore(system, max_states, until_failure)
+
+
+class Structured(Analytical):
+    """Rewards, and the failures of a system that recovers, come from its whole chain."""
+
+    def __init__(self, system: System, max_states: int) -> None:
+        self._system, self._max_states, net = system, max_states, lowered(system)
+        self.name, self.time_unit, self._rewards = system.name, system.time_unit, net.rewards
+        if net.behaviour:
+            phases_of(net)  # which says why there is no chain
+        self.is_static = all(activity.delay is None for activity in net.activities)
+        self._known: dict[tuple[bool, bool], Series] = {}
+        self.offered: Sequence[str] = (*OVER_HORIZON, *LONG_RUN, *net.rewards)
+
+    def _measures(self) -> Sequence[str]:
+        return self.offered
+
+    @cached_property
+    def stays_down(self) -> bool:
+        net = lowered(self._system)
+        return self.is_static or monotony.stays_false(monotony.directions(Dependence(net)), net.up)
+
+    @cached_property
+    def _whole(self) -> Analytical:
+        return whole_model(self._system, self._max_states)
+
+    def _series(self, first_passage: bool, long_run: bool = False) -> Series:
+        key = (True, False) if first_passage or self.stays_down else (False, long_run)
+        if key not in self._known:
+            self._known[key] = Series(self._system, self._max_states, *key)
+        return self._known[key]
+
+    def prepare(self, measure: str) -> None:
+        """Find the modules' laws for a measure, which raises if one has none."""
+        if measure in self._rewards or (measure == "failures" and not self.stays_down):
+            self._whole  # noqa: B018
+            return
+        try:
+            series = self._series(measure in ("unreliability", "mttf"), measure == "unavailability")
+        except TooLarge:
+            self._whole  # noqa: B018
+            return
+        if measure != "unavailability" and not (measure == "mttf" and _only_model(series, True)):
+            series.at(np.zeros(1))
+
+    def down_at(self, time: float) -> float:
+        return float(self._series(False, time == math.inf).at(np.array([time]))[_DOWN, 0])
+
+    def _solve(self, measure: str, horizon: float | None) -> float:
+        if horizon == math.inf and measure in ("unreliability", "reliability"):
+            return float(
+                self._series(True).at(np.array([horizon]))[int(measure == "unreliability"), 0]
+            )
+        try:
+            return super()._solve(measure, 1.0 if horizon is None and self.is_static else horizon)
+        except TooLarge as error:
+            try:
+                until_failure = measure in ("unreliability", "reliability", "mttf")
+                return whole_model(self._system, self._max_states, until_failure)._solve(
+                    measure, horizon
+                )
+            except NotMarkovianError:
+                raise SolverError(f"{error}. Use estimate") from None
+
+    def _over(self, measure: str, times: Floats) -> Floats:
+        if measure in self._rewards or (measure == "failures" and not self.stays_down):
+            return self._whole._over(measure, times)
+        if measure == "interval_unavailability":
+            return np.array([self._mean(_DOWN, time) for time in times.tolist()])
+        return self._series(measure != POINT).at(times)[_DOWN]
+
+    def _complement(self, measure: str, horizon: float | None) -> float:
+        if measure in LONG_RUN:
+            return float(self._series(False, True).at(np.array([math.inf]))[_UP, 0])
+        horizon = horizon or 1.0
+        if measure == "interval_unavailability":
+            return self._mean(_UP, horizon)
+        return float(self._series(measure != POINT).at(np.array([horizon]))[_UP, 0])
+
+    def _mean(self, side: int, horizon: float) -> float:
+        series = self._series(False)
+        model, jumps = _only_model(series), series.jumps(horizon)
+        if model is None and len(jumps) <= _MOST_JUMPS:
+            return quadrature.mean_over(lambda times: series.at(times)[side], horizon, jumps)
+        return (model or self._whole)._solve(
+            ("interval_availability", "interval_unavailability")[side], horizon
+        )
+
+    def _long_run(self, measure: str) -> float:
+        if measure in self._rewards:
+            return self._whole._long_run(measure)
+        if measure == "unavailability":
+            return self.down_at(math.inf)
+        series = self._series(True)
+        if model := _only_model(series, any_times=True):
+            return model._long_run("mttf")
+        if any(isinstance(law, Timetabled) for law in series.laws.known.values()):
+            return whole_model(self._system, self._max_states, True)._long_run("mttf")
+        return quadrature.mean_life(lambda times: series.at(times)[_UP], series.jumps)
+
+    def until_failure(self, reward: str) -> float:
+        """What a reward adds up to before the first failure; infinite if that may never come."""
+        chain = explore(self._system, self._max_states, until_failure=True)
+        stays = longrun.sojourn(chain._rates, chain._initial, ~chain._down)
+        return math.inf if np.isinf(stays).any() else float(stays @ chain._earning(reward))
+
+
+def _only_model(series: Series, any_times: bool = False) -> Analytical | None:
+    """The chain of a system that is one module. One of mean times is right only in the long run."""
+    law = next(iter(series.factors)) if series.factors.total() == 1 else None
+    if type(law) is Markovian or (any_times and isinstance(law, Markovian)):
+        return law.chain
+    return law.model if isinstance(law, Timetabled) else None
