@@ -12,6 +12,7 @@ import features
 import field
 import rare
 import solvers
+import trees
 from common import ROOT, machine
 
 SECTIONS = [
@@ -33,6 +34,7 @@ SECTIONS = [
         rare.random,
         rare.behaviour,
         solvers.chains,
+        trees.trees,
         field.logs,
         field.snapshots,
         solvers.circuits,

@@ -21,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 _PROPERTIES = (property, functools.cached_property)
 _SECTIONS = {
     "depend.model": "Models",
+    "depend.formats": "Models",
     "depend.stats": "Distributions",
     "depend._util": "Units",
     "depend.engines": "Behaviour and biasing",

@@ -22,6 +22,7 @@ from depend.studies.solve.structure_function import StructureFunction
 if TYPE_CHECKING:
     import pandas as pd
 
+_FURTHER = 500  # sets to try beyond those listed, where a product of chances is no sure guide
 _IMPOSSIBLE = 1e6  # the cost of a leaf that is never down, beyond that of any set of others
 
 
@@ -109,19 +110,21 @@ def cut_sets(system: System, *, at: Time | None = None, limit: int = 20) -> CutS
     try:
         with np.errstate(divide="ignore"):
             costs = np.minimum(-np.log(function.chances[1]), _IMPOSSIBLE) + 1e-12
-        sets = list(itertools.islice(family.cheapest(costs), limit))
+        candidates = limit if function.is_independent else limit + _FURTHER
+        sets = list(itertools.islice(family.cheapest(costs), candidates))
         chances, total = _all_down(function, sets), function.probability
     except (NotMarkovianError, SolverError) as error:
         sets = list(itertools.islice(family.cheapest(sizes), limit))
         chances, total = [math.nan] * len(sets), math.nan
         doubts.append(f"The sets are ranked by size, with no probabilities, since {error}.")
     else:
-        ranks = np.argsort(-np.array(chances), kind="stable")
+        ranks = np.argsort(-np.array(chances), kind="stable")[:limit]
         sets, chances = [sets[k] for k in ranks], [chances[k] for k in ranks]
         if not function.is_independent:
             doubts.append(
-                "Some members depend on one another, as through a common cause or a crew. The probabilities "
-                "allow for that, but the sets were chosen as if they did not, and do not name such causes."
+                "Some members depend on one another, as through a common cause, a spare or a crew. The "
+                "probabilities allow for that, but the sets do not name such causes, and a likely one far "
+                "down the list may be missed."
             )
     return CutSets(
         system.name,

@@ -142,7 +142,7 @@ def test_inject(call, here):
         ("run tmr --engine quick", "unknown engine"),
         ("run tmr --report nowhere/r.html", "no such folder"),
         ("run network --engine compiled", "process 'cluster'"),
-        ("solve disk-array", "not Markovian"),
+        ("solve disk-array --measure mttf", "not Markovian"),
         ("estimate life-test", "needs one System"),
         ("analyze nothing.csv", "cannot read nothing.csv"),
         ("analyze alberta --type Reason", "unknown column 'Reason'"),

@@ -109,7 +109,7 @@ def test_what_cannot_be_solved_says_why():
         dp.solve(tmr.build(), "mtff")
     varied = dp.System(dp.Parallel("s", [group(1, 1, 10 + k, 1, f"x{k}", 0) for k in range(40)]))
     with pytest.raises(dp.SolverError, match="over 5,000 states.*estimate"):
-        dp.solve(varied, "unavailability", max_states=5000)
+        dp.solve(varied, "mttf", max_states=5000)
 
 
 def test_a_counter_that_only_grows_is_refused():
@@ -117,7 +117,7 @@ def test_a_counter_that_only_grows_is_refused():
     count = net.variable("count")
     net.activity("tick", E(mean=1), effects=[count.add(1)])
     with pytest.raises(dp.SolverError, match="estimate"):
-        dp.solve(dp.System(net, up=count < 5), "unavailability")
+        dp.solve(dp.System(net, up=count != 5), "unavailability")
 
 
 def test_a_system_that_may_never_fail():

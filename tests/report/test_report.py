@@ -74,6 +74,10 @@ def everything(hostile):
             )
         ),
         hostile,
+        dp.cut_sets(
+            tree := dp.System(dp.Series(NAMES[0], [dp.BasicEvent(NAMES[4], probability=0.1)]))
+        ),
+        tree,
         dp.correlation(hostile, window=5),
         dp.proximity(hostile, *NAMES[:2], window=1),
         dp.calibrate(hostile, runs=2),

@@ -57,6 +57,11 @@ def _exact(time: float) -> Fraction:
     return near if math.isclose(near, time, rel_tol=1e-14) else Fraction(time)
 
 
+def common_multiple(periods: list[float]) -> float:
+    exact = list(map(_exact, periods))
+    return math.lcm(*(x.numerator for x in exact)) / math.gcd(*(x.denominator for x in exact))
+
+
 class Clockwork:
     """Runs the `fixed` activities of a net alone."""
 

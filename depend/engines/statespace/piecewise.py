@@ -16,7 +16,7 @@ from depend.markov import longrun
 from depend.markov.analytical import Analytical
 from depend.markov.chain import MarkovChain
 from depend.markov.states import without_loops
-from depend.markov.transient import evolve, exponentials
+from depend.markov.transient import chances_at, evolve, exponentials
 from depend.model.system import System, lowered
 from depend.stats.distribution import Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
@@ -118,22 +118,54 @@ class Piecewise(Analytical):
         return self._stepping(until_failure, work)
 
     @property
-    def has_cycle(self) -> bool:
-        return bool(self._pattern[1])
+    def period(self) -> float:
+        return math.fsum(wait for wait, _ in self._pattern[1])
 
     def shares(self) -> tuple[MarkovChain, Floats]:
         """The chain of the states found, and the share of the long run in each, if there is a cycle."""
+        chain, stages, _ = self._settled
+        spent = sum(
+            next(evolve(chain._rates, start, [wait]))[1]
+            for start, (wait, _) in zip(stages, self._pattern[1])
+        )
+        return chain, spent / np.sum(spent)
 
-        def work(stepper: _Stepper) -> tuple[MarkovChain, Floats]:
+    def in_cycle(self, times: Floats) -> tuple[MarkovChain, Floats]:
+        """As `chances_at`, for times that lie very many cycles later."""
+        (chain, stages, settles), edges = self._settled, self._edges()
+        if not settles:
+            raise SolverError("the chances do not repeat with the cycle of the fixed times")
+        phases = edges[0] + (times - edges[0]) % self.period
+        stage = np.minimum(np.searchsorted(edges, phases, "right") - 1, len(stages) - 1)
+        found = np.zeros((len(times), len(chain.states)))
+        for k in np.unique(stage).tolist():
+            found[stage == k] = chances_at(chain._rates, stages[k], phases[stage == k] - edges[k])
+        return chain, found
+
+    def jumps_in_cycle(self, length: float) -> Floats:
+        """The fixed times within `length`, a whole number of cycles, very many cycles later."""
+        starts = self.period * np.arange(round(length / self.period))
+        return np.add.outer(self._edges() % self.period, starts).ravel()
+
+    def _edges(self) -> Floats:
+        first, cycle = self._pattern
+        return np.cumsum([math.fsum(wait for wait, _ in first), *(wait for wait, _ in cycle)])
+
+    @cached_property
+    def _settled(self) -> tuple[MarkovChain, list[Floats], bool]:
+        """The chances as each step of a late cycle begins, and whether they are a limit, not only a mean."""
+
+        def work(stepper: _Stepper) -> tuple[MarkovChain, list[Floats], bool]:
             first, cycle = self._pattern
             rates, initial, _, _ = stepper.repeated(stepper.through(stepper.start(), first), cycle)
-            chain = stepper.chain
-            now = np.bincount(stepper.starts, longrun.long_run(rates, initial), len(chain.states))
-            spent, totals = np.zeros(len(now)), np.zeros((1, stepper.earning.shape[1]))
-            for wait, a in cycle:
-                ((now, more),) = evolve(chain._rates, now, [wait])
-                now, spent = stepper.fire(_Mass(now[None], totals), a).chances[0], spent + more
-            return chain, spent / spent.sum()
+            limit = longrun.long_run(rates, initial)
+            start = np.bincount(stepper.starts, limit, len(stepper.chain.states))
+            mass, stages = _Mass(start[None], np.zeros((1, stepper.earning.shape[1]))), []
+            for step in cycle:
+                stages.append(mass.chances[0])
+                mass = stepper.through(mass, [step])
+            labels, stays = longrun.closed_classes(rates)[0], longrun.row_sums(rates) < 1 - 1e-9
+            return stepper.chain, stages, set(labels[limit > 0]) <= set(labels[stays])
 
         return self._stepping(False, work)
 

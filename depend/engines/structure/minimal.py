@@ -17,20 +17,24 @@ from depend.stats.distribution import Floats
 _MOST_NODES = 2**26
 _VARIABLE, _HIGH, _LOW = range(3)
 _FULL = -1
+_OVERWRITES = 32  # of each entry of the cache, beyond which it is too small and work is repeated
 
 
 class Family:
     """Rows of `nodes` are (variable, the sets with it, the sets without), children first."""
 
     def __init__(self, diagram: Diagram) -> None:
-        size, self.root = 2 ** max((4 * len(diagram.variable)).bit_length(), 10), _FULL
+        size, self.root = 2 ** max((4 * len(diagram.variable)).bit_length(), 14), _FULL
         while self.root == _FULL:
             if size > 2 * _MOST_NODES:
                 raise TooLarge(f"the diagram of the cut sets has over {_MOST_NODES:,} nodes")
             self.nodes = np.zeros((size // 2, 3), np.int32)
             self.nodes[:2, _VARIABLE] = MAX_VARIABLES
-            found, used = np.arange(len(diagram.variable)), np.array([2])
-            tables = np.zeros(size, np.int32), np.zeros((size, 3), np.int32)
+            found, used = (
+                np.arange(len(diagram.variable)),
+                np.array([2, 0]),
+            )  # nodes, and entries put in the cache
+            tables = np.zeros(size, np.int32), np.zeros((max(size, 2**20), 3), np.int32)
             stack = np.zeros((3 * len(diagram.layers) + 3, 4), np.int64)
             arguments = (
                 diagram.variable,
@@ -89,10 +93,9 @@ class Family:
 
 @inline
 def _slot(a: int, b: int, c: int, size: int) -> int:
-    mixed = (
-        np.int64(a) * 1_000_003 + np.int64(b) * 12_582_917 + np.int64(c) * 4_256_249
-    ) * 2_654_435_761
-    return int(mixed >> 13) & (size - 1)
+    mixed = np.int64(a) * 0x2545F4914F6CDD1D + np.int64(b) * 0x1B873593CC9E2D51 + np.int64(c)
+    mixed = (mixed ^ (mixed >> 29)) * 0x3F58476D1CE4E5B9
+    return int(mixed >> 32) & (size - 1)
 
 
 @inline
@@ -135,7 +138,9 @@ def _without(
         elif step == 3:
             result = _node(x, int(stack[depth, 3]), result, nodes, used, unique)
             cache[slot, 0], cache[slot, 1], cache[slot, 2] = f, g, result
-            depth -= 1
+            depth, used[1] = depth - 1, used[1] + 1
+            if used[1] > _OVERWRITES * len(cache):
+                result = _FULL
         else:
             if step == 0:
                 f, g = int(nodes[f, _HIGH]), rest

@@ -76,8 +76,9 @@ STRING: /"[^"\n]*"/
 %ignore /\/\/[^\n]*/
 """
 _REMARKS = re.compile(r'//[^\n]*|"[^"\n]*"')
+_OTHER_KINDS = "dtmc|mdp|pta|pomdp|popta|smg|ma|ctmdp|probabilistic|nondeterministic"
 _REFUSED = {
-    r"(?:dtmc|mdp|pta|pomdp|popta|smg|ma|ctmdp|probabilistic|nondeterministic)(?=\s*(?:$|[a-z]))": "the model type {}",
+    rf"(?:{_OTHER_KINDS})(?=\s*(?:$|[a-z]))": "the model type {}",
     "endinit": "a set of initial states (init ... endinit)",
     "endsystem": "a process algebra (system ... endsystem)",
     "invariant|clock|observables?|player": "{}",

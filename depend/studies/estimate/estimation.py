@@ -38,6 +38,7 @@ from depend.studies.estimate.measure import SLACK, Measure, Request, measure_of,
 from depend.studies.estimate.paths import main_paths
 from depend.studies.estimate.result import Estimation
 from depend.studies.estimate.sampling import Sample
+from depend.studies.estimate.static import spread_over_time
 from depend.studies.estimate.unbounded import ever
 
 
@@ -74,12 +75,16 @@ def estimate(
         return _of_property(system, measure, partial(again, rel_error=rel_error, budget=budget))
     checks.choice("measure", measure, [*MEASURES, *net.rewards])
     require_down(system, measure)
-    if measure in ("unreliability", "reliability") and horizon in (None, math.inf):
-        if all(activity.delay is None for activity in net.activities):
+    if measure in ("unreliability", "reliability"):
+        if spread := spread_over_time(system):
+            timed, name = spread
+            chance = again(timed, name, horizon=1.0, rel_error=rel_error, budget=budget)
+            return _as(measure, replace(chance, horizon=None))
+        if horizon in (None, math.inf) and all(one.delay is None for one in net.activities):
             horizon = 1.0
-        elif horizon is not None:
+        elif horizon == math.inf:
             limits = checks.fraction("rel_error", rel_error), checks.positive("budget", budget)
-            return ever(system, measure, again, *limits, seed)
+            return _as(measure, ever(system, again, *limits, seed))
     small = measure if measure in net.rewards else COMPLEMENTS.get(measure, measure)
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
@@ -139,6 +144,14 @@ def estimate(
         history = [(count, step._complement()) for count, step in history]
     result = _result(found, stopped, budget, tuple(history), about)
     return replace(result, warnings=(*remarks, *result.warnings))
+
+
+def _as(measure: str, chance: Estimation) -> Estimation:
+    """A chance of failing, as the unreliability or the reliability."""
+    if measure == "reliability":
+        history = tuple((count, step._complement()) for count, step in chance.history)
+        chance = replace(chance._complement(), history=history)
+    return replace(chance, measure=measure)
 
 
 def _of_property(system: System, text: str, estimator: Callable[..., Estimation]) -> Estimation:

@@ -10,6 +10,7 @@ import numpy as np
 from depend.engines.rare import plan as p
 from depend.engines.rare.plan import METHODS, Method, Unfinished
 from depend.engines.rare.traits import Traits
+from depend.engines.structure.monotony import directions, stays_false
 from depend.engines.structure.ranges import never_undone
 from depend.engines.structure.subnet import Subnet
 from depend.errors import InputError
@@ -238,7 +239,11 @@ def _samples(request: Request, estimands: list[Estimand]) -> list[Sample]:
 
 
 def _of_modules(request: Request, modules: Modules) -> Measure | None:
-    vote = modules.series(nested=request.measure in MOMENTARY)
+    # Where all that fails stays down, to have failed by a time is to be down then.
+    lasting = request.measure == "unreliability" and stays_false(
+        directions(modules.graph), modules.net.up
+    )
+    vote = modules.series(nested=lasting or request.measure in MOMENTARY)
     copies = [len(conditions) for conditions in modules.conditions]
     if vote is None or sum(copies) < 2:
         return None

@@ -12,6 +12,7 @@ from depend.display.summary import Summary, Table
 from depend.errors import InputError
 from depend.model.system import System
 from depend.stats.estimate import Estimate
+from depend.stats.measure_names import COMPLEMENTS
 from depend.studies.estimate.measure import Measure
 from depend.studies.estimate.paths import failing_runs, weighted_trace
 
@@ -61,7 +62,11 @@ class Estimation(Result, Estimate):
         if self._measure is None:
             return self
         found = self._measure.estimate(confidence)
-        return found if self.measure == self._measure.request.measure else found._complement()
+        return (
+            found._complement()
+            if self.measure in COMPLEMENTS.keys() - {self._measure.request.measure}
+            else found
+        )
 
     @cached_property
     def trace(self) -> "Trace":

@@ -24,23 +24,6 @@ _ROUGH, _SLACK = (
 
 
 def ever(
-    system: System,
-    measure: str,
-    estimator: Callable[..., Estimation],
-    rel_error: float,
-    budget: float,
-    seed: int,
-) -> Estimation:
-    """`measure` is unreliability or reliability."""
-    found = _failing(system, estimator, rel_error, budget, seed)
-    return (
-        found
-        if measure == found.measure
-        else replace(found._complement(), measure=measure, history=())
-    )
-
-
-def _failing(
     system: System, estimator: Callable[..., Estimation], rel_error: float, budget: float, seed: int
 ) -> Estimation:
     if reason := lowered(system).behaviour:
@@ -68,6 +51,10 @@ def _failing(
             or time.time() > start + budget / 2
         ):
             break
+    if left.high > _SLACK * rel_error * rough.value:
+        options = {"horizon": horizon, "rel_error": _ROUGH, "budget": budget / 4}
+        plain = estimator(undecided, "point_unavailability", method="plain", **options)
+        left = min(left, plain, key=lambda share: share.high)
     rest = max(start + budget - time.time(), budget / 4)
     found = estimator(
         system, "unreliability", horizon=horizon, rel_error=(1 - _SLACK) * rel_error, budget=rest
@@ -75,7 +62,10 @@ def _failing(
     found = replace(found, horizon=None, high=min(found.high + left.high, 1.0), _measure=None)
     if found.rel_error <= rel_error:
         return found
-    doubt = f"By time {horizon:.3g} up to {left.high:.2g} of the runs were undecided, which the upper limit allows for."
+    doubt = (
+        f"By time {horizon:.3g} up to {left.high:.2g} of the runs were undecided, "
+        "which the upper limit allows for."
+    )
     return replace(found, converged=False, warnings=(*found.warnings, doubt))
 
 

@@ -39,6 +39,10 @@ class Law(ABC):
     def at(self, times: Floats) -> Floats:
         """A row for each outcome, and a column for each time."""
 
+    def late(self, times: Floats) -> Floats:
+        """The same for times that lie very many cycles of any fixed events later."""
+        return np.repeat(self.at(np.array([math.inf])), len(times), axis=1)
+
     def jumps(self, horizon: float) -> list[float]:
         """Times at which the chances change abruptly."""
         return []
@@ -97,14 +101,10 @@ class Renewing(Markovian):
     ) -> None:
         net, self._refusal = lowered(system), refusal
         timed: list[Any] = [one.delay for one in net.activities if one.delay is not None]
-        if not all(
-            isinstance(delay, Distribution) and 0 < delay.mean < math.inf for delay in timed
-        ):
+        if not all(0 < getattr(delay, "mean", 0) < math.inf for delay in timed):
             raise refusal
-        activities = tuple(
-            one._replace(delay=Exponential(mean=one.delay.mean)) if one.delay else one
-            for one in net.activities
-        )  # type: ignore[union-attr]
+        means = {delay: Exponential(mean=delay.mean) for delay in timed}
+        activities = tuple(one._replace(delay=means.get(one.delay)) for one in net.activities)
         try:
             chain = explore(
                 with_net(system, replace(net, activities=activities)),
@@ -144,10 +144,16 @@ class Timetabled(Law):
 
     def at(self, times: Floats) -> Floats:
         order = np.argsort(times)
-        if np.isinf(times).any() and not self._until_failure and self.model.has_cycle:
+        if np.isinf(times).any() and not self._until_failure and self.model.period:
             return self._with_averages(times)
         chain, chances = self.model.chances_at(times[order], self._until_failure)
         return _grouped(self.outcomes, _shown(chain), chances[np.argsort(order)])
+
+    def late(self, times: Floats) -> Floats:
+        if not self.model.period:
+            return super().late(times)
+        chain, chances = self.model.in_cycle(times)
+        return _grouped(self.outcomes, _shown(chain), chances)
 
     def _with_averages(self, times: Floats) -> Floats:
         found, finite = np.zeros((len(self.outcomes), len(times))), np.isfinite(times)

@@ -1,7 +1,7 @@
 """The chance that a system is down, from the laws of its independent modules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -70,9 +70,9 @@ class Joined:
         variables = sum(len(law.outcomes) - 1 for law in known.values())
         self._diagram, self._laws = logic.built(variables, build)
 
-    def at(self, times: Floats) -> Floats:
-        given = {law: _conditional(law.at(times)) for law in dict.fromkeys(self._laws)}
-        return self._diagram.chances(*np.concatenate([given[law] for law in self._laws], axis=1))
+    def given(self, chances: Callable[[Law], Floats]) -> Floats:
+        known = {law: _conditional(chances(law)) for law in dict.fromkeys(self._laws)}
+        return self._diagram.chances(*np.concatenate([known[law] for law in self._laws], axis=1))
 
 
 def _encoded(manager: Any, law: Law, first: int) -> list[Valued]:
@@ -139,9 +139,17 @@ class Series:
 
     def at(self, times: Floats) -> Floats:
         """The chances of being up, and down."""
-        logs = np.zeros(len(times))
+        return self._given(lambda law: law.at(times), len(times))
+
+    def late(self, times: Floats) -> Floats:
+        return self._given(lambda law: law.late(times), len(times))
+
+    def _given(self, of: Callable[[Law], Floats], count: int) -> Floats:
+        logs = np.zeros(count)
         for factor, copies in self.factors.items():
-            up, down = chances = np.minimum(factor.at(times), 1.0)
+            up, down = chances = np.minimum(
+                factor.given(of) if isinstance(factor, Joined) else of(factor), 1.0
+            )
             if self.factors.total() == 1:
                 return chances
             with np.errstate(divide="ignore"):

@@ -4,6 +4,7 @@ import math
 
 from depend._util import checks
 from depend._util.units import Time, time_in
+from depend.engines.statespace.clockwork import fixed_events
 from depend.engines.statespace.explorer import MAX_STATES, explore
 from depend.errors import DependError, NotMarkovianError, SolverError, warn
 from depend.formats.prism.properties import is_property, question
@@ -30,7 +31,8 @@ def exact_model(system: System, max_states: int = MAX_STATES) -> Analytical:
     """A small system's chain; or else a model that offers the measures which its structure allows."""
     try:
         if says_when_down(system) and not is_fault_tree(system):
-            return whole_model(system, min(max_states, _SMALL))
+            lazy = fixed_events(lowered(system))  # such a model finds its states as it goes
+            return whole_model(system, max_states if lazy else min(max_states, _SMALL))
     except (NotMarkovianError, SolverError):
         pass
     model, refusals = Structured(system, max_states), dict[str, DependError]()
@@ -45,6 +47,8 @@ def exact_model(system: System, max_states: int = MAX_STATES) -> Analytical:
             refusals[measure] = error
     model.offered = [measure for measure in model.offered if measure not in refusals]
     model._knows_points = POINT not in refusals
+    if model._knows_points and is_fault_tree(system) and not model.stays_down:
+        model.offered.insert(1, POINT)  # what other tools call the top event's probability
     if not model.offered:
         raise next(iter(refusals.values()))
     if refusals:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from depend.engines.statespace.clockwork import fixed_events
+from depend.engines.rare.traits import Traits
+from depend.engines.statespace.clockwork import common_multiple, fixed_events
 from depend.engines.statespace.explorer import explore
 from depend.engines.statespace.piecewise import Piecewise
-from depend.engines.statespace.states import phases_of
+from depend.engines.statespace.states import StateSpace, phases_of
 from depend.engines.structure import monotony
 from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.diagram import TooLarge
@@ -42,9 +44,15 @@ class Structured(Analytical):
         self.name, self.time_unit, self._rewards = system.name, system.time_unit, net.rewards
         if net.behaviour:
             phases_of(net)  # which says why there is no chain
+        instants = [activity for activity in net.activities if activity.delay is None]
+        if system.root is None and instants and all(len(one.outcomes) == 1 for one in instants):
+            with suppress(
+                NotMarkovianError
+            ):  # a loop of them is an error even where it is not read
+                StateSpace(net, []).start()
         self.is_static = all(activity.delay is None for activity in net.activities)
         self._known: dict[tuple[bool, bool], Series] = {}
-        self.offered: Sequence[str] = (*OVER_HORIZON, *LONG_RUN, *net.rewards)
+        self.offered = [*OVER_HORIZON, *LONG_RUN, *net.rewards]
 
     def _measures(self) -> Sequence[str]:
         return self.offered
@@ -70,7 +78,10 @@ class Structured(Analytical):
             self._whole  # noqa: B018
             return
         try:
-            series = self._series(measure in ("unreliability", "mttf"), measure == "unavailability")
+            series = self._series(
+                measure in ("unreliability", "mttf"),
+                measure == "unavailability" and not self._cycle,
+            )
         except TooLarge:
             self._whole  # noqa: B018
             return
@@ -78,7 +89,42 @@ class Structured(Analytical):
             series.at(np.zeros(1))
 
     def down_at(self, time: float) -> float:
-        return float(self._series(False, time == math.inf).at(np.array([time]))[_DOWN, 0])
+        return (
+            self._limit(_DOWN)
+            if time == math.inf
+            else float(self._series(False).at(np.array([time]))[_DOWN, 0])
+        )
+
+    def _limit(self, side: int) -> float:
+        if cycle := self._cycle:
+            with suppress(SolverError):
+                return (
+                    quadrature.integral(lambda times: self._series(False).late(times)[side], cycle)
+                    / cycle[-1]
+                )
+        return float(self._series(False, True).at(np.array([math.inf]))[side, 0])
+
+    @cached_property
+    def _cycle(self) -> list[float]:
+        """The fixed times of a cycle that several modules share, from its start to its end.
+
+        Such modules are independent at any one time, so they need not be joined in one chain.
+        """
+        net = lowered(self._system)
+        in_step = Traits(net).in_step
+        if len(in_step) < 2 or self.stays_down or not set(in_step) <= set(fixed_events(net)):
+            return []
+        series = self._series(False)
+        models = [law.model for law in series.laws.known.values() if isinstance(law, Timetabled)]
+        models = [model for model in models if model.period]
+        if _only_model(series) or not models:
+            return []
+        length = common_multiple([model.period for model in models])
+        if length > _MOST_JUMPS * min(model.period for model in models):
+            return []
+        return np.unique(
+            [0.0, length, *(x for model in models for x in model.jumps_in_cycle(length))]
+        ).tolist()
 
     def _solve(self, measure: str, horizon: float | None) -> float:
         if horizon == math.inf and measure in ("unreliability", "reliability"):
@@ -105,7 +151,7 @@ class Structured(Analytical):
 
     def _complement(self, measure: str, horizon: float | None) -> float:
         if measure in LONG_RUN:
-            return float(self._series(False, True).at(np.array([math.inf]))[_UP, 0])
+            return self._limit(_UP)
         horizon = horizon or 1.0
         if measure == "interval_unavailability":
             return self._mean(_UP, horizon)
