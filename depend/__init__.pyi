@@ -90,7 +90,9 @@ from .studies.steady_state import SteadyState, steady_state
 from .studies.validate.validation import validate
 from .studies.validate.verdicts import Validation
 from .targets.circuit.circuit import Circuit
+from .targets.machine.code import MachineCode
 from .targets.program.program import Program
+from .targets.spice.transistors import Transistors
 from .trace.logs.read import read_log
 from .trace.trace import Trace
 
@@ -161,6 +163,7 @@ __all__ = [
     "LoadHazard",
     "LoadSharing",
     "LogNormal",
+    "MachineCode",
     "Maintenance",
     "MarkovChain",
     "MeasuredModel",
@@ -208,6 +211,7 @@ __all__ = [
     "System",
     "TimeZoneModel",
     "Trace",
+    "Transistors",
     "Trend",
     "Unit",
     "Validation",

@@ -13,7 +13,9 @@ HORIZON = 8760
 RUNS = 20_000
 
 
-def accumulator(bits: int) -> dp.Circuit:
+def accumulator(
+    bits: int, faults: str = "transient", cell: dp.FaultDictionary | None = None
+) -> dp.Circuit:
     """It adds its input to a register, and shows the register while `show` is high."""
     lines = ["INPUT(show)", "INPUT(c0)", "OUTPUT(alarm)"]
     for i in range(bits):
@@ -34,7 +36,12 @@ def accumulator(bits: int) -> dp.Circuit:
     sums, held = (", ".join(f"{name}{i}" for i in range(bits)) for name in "sr")
     lines += [f"odd = XOR({sums})", "parity = DFF(odd)", f"alarm = XOR(parity, {held})"]
     return dp.Circuit(
-        "\n".join(lines), vectors=128, faults="transient", alarms=["alarm"], name="accumulator"
+        "\n".join(lines),
+        vectors=128,
+        faults=faults,
+        cell=cell,
+        alarms=["alarm"],
+        name="accumulator",
     )
 
 

@@ -1,7 +1,7 @@
 """A scenario's injection experiments: one, or several in one table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from depend.cli.app import INTERRUPTED, Output
@@ -11,6 +11,8 @@ from depend.stats.result import NamedEstimates
 from depend.studies.inject.experiment import Experiment
 from depend.studies.inject.injection import inject
 from depend.targets.target import Target
+
+_FEW = 3  # targets, whose own tables are shown too
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +34,17 @@ class Overview(NamedEstimates):
             )
             for name, one in self.experiments.items()
         ]
-        return Table("", ["target", "injections", *shown, "coverage", "low", "high"], rows)
+        columns = ["target", "injections", *shown, "coverage", "low", "high"]
+        if self._counts_failures:
+            totals = [(one.faults, round(one.failures.value)) for one in self.experiments.values()]
+            return Table(
+                "", [*columns, "all faults", "failures"], [(*a, *b) for a, b in zip(rows, totals)]
+            )
+        return Table("", columns, rows)
+
+    @property
+    def _counts_failures(self) -> bool:
+        return all(one._counts_failures for one in self.experiments.values())
 
     def _data(self) -> dict[str, Any]:
         return {**super()._data(), "experiments": self.experiments}
@@ -47,13 +59,26 @@ class Overview(NamedEstimates):
         by_kind = [
             (name, *(chances.get(kind) for kind in columns)) for name, chances in kinds.items()
         ]
+        answer = [f"The best coverage is that of {best}: {self.experiments[best]['coverage']}."]
+        if self._counts_failures:
+            safest = min(self.experiments, key=lambda name: self.experiments[name].failures.value)
+            answer.append(
+                f"The fewest faults end in failure for {safest}: {self.experiments[safest].failures}."
+            )
+        own = [
+            replace(table, title=f"{table.title}: {name}")
+            for name, one in self.experiments.items()
+            for table in (one._ranked("location", "locations"), *one._own_tables())
+            if len(self.experiments) <= _FEW
+        ]
         return Summary(
             f"Injection experiments on {len(self.experiments)} targets",
-            [f"The best coverage is that of {best}: {self.experiments[best]['coverage']}."],
+            answer,
             [f"{name}: {line}" for name, one in self.experiments.items() for line in one.warnings],
             [
                 self._table(),
                 Table("Chance that a fault of each kind does harm", ["target", *columns], by_kind),
+                *own,
             ],
             [
                 "Coverage is the share of activated faults that were masked or detected, with 95% limits."

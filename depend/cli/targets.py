@@ -1,5 +1,6 @@
 """The command that takes a circuit or a program."""
 
+import inspect
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,12 +23,97 @@ from depend.cli.app import (
 from depend.errors import InputError
 
 
-@command()
+def _file_options(
+    top: Annotated[str | None, option("For Verilog: the top module.", metavar="NAME")] = None,
+    hold: Annotated[
+        str | None, option("For a circuit: inputs to keep still.", metavar="A=0,B=1")
+    ] = None,
+    cell: Annotated[
+        Path | None, option("For a circuit: the fault dictionary of its cells.", metavar="FILE")
+    ] = None,
+    function: Annotated[
+        str | None, option("For an ELF file: the function (main).", metavar="NAME")
+    ] = None,
+    arguments: Annotated[
+        str | None, option("For an ELF file: integer arguments.", metavar="1,2")
+    ] = None,
+    outputs: Annotated[
+        str | None, option("For an ELF file: the symbols of the result.", metavar="A,B")
+    ] = None,
+    detectors: Annotated[
+        str | None, option("For an ELF file: functions that mean a detection.", metavar="A,B")
+    ] = None,
+    at: Annotated[
+        str | None, option("For an ELF file: strike only before these instructions.", metavar="1,2")
+    ] = None,
+    permanent: Annotated[
+        bool, option("For an ELF file: stuck bits, not flips.", "--permanent")
+    ] = False,
+    charges: Annotated[
+        str | None, option("For SPICE: charges in coulombs.", metavar="1e-13,1e-12")
+    ] = None,
+    nodes: Annotated[str | None, option("For SPICE: the nodes to strike.", metavar="A,B")] = None,
+    latches: Annotated[
+        str | None, option("For SPICE: the nodes that hold state.", metavar="A,B")
+    ] = None,
+    pins: Annotated[str | None, option("For SPICE: the outputs.", metavar="A,B")] = None,
+) -> dict[str, Any]:
+    given = dict(locals())
+    readers: dict[str, Any] = {
+        "top": str,
+        "function": str,
+        "permanent": bool,
+        "cell": lambda path: dp.FaultDictionary.load(path),
+    }
+    readers |= dict.fromkeys(
+        ("arguments", "at"), lambda text: [int(word, 0) for word in _words(text)]
+    )
+    readers["charges"] = lambda text: list(map(float, _words(text)))
+    readers["hold"] = lambda text: {
+        name: int(value) for name, value in (word.split("=") for word in _words(text))
+    }
+    found = {}
+    for name, text in given.items():
+        try:
+            found |= {name: readers.get(name, _words)(text)} if text else {}
+        except ValueError as error:
+            raise (
+                error
+                if isinstance(error, InputError)
+                else InputError(f"--{name} cannot be {text!r}")
+            ) from None
+    return found
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _from_file(path: Path, options: dict[str, Any]) -> Any:
+    kind: Any = (
+        dp.Transistors if path.suffix.lower() in (".cir", ".sp", ".spice", ".ckt") else dp.Circuit
+    )
+    if path.suffix.lower() == ".elf" or (path.is_file() and _is_elf(path)):
+        kind = dp.MachineCode
+        if "faults" in options:
+            options["faults"] = [word.replace("-", " ") for word in _words(options["faults"])]
+    for name in options.keys() - inspect.signature(kind).parameters.keys():
+        raise InputError(f"--{name} is not for a file such as {path.name}")
+    return kind(path, **options)
+
+
+def _is_elf(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(4) == b"\x7fELF"
+
+
+@command(_file_options)
 def inject(
+    options: dict[str, Any],
     target: Annotated[
         str,
         typer.Argument(
-            help="A .bench netlist, or a scenario that builds a Program or a Circuit.",
+            help="A .bench, Verilog, SPICE or ELF file, or a scenario that builds a target.",
             show_default=False,
         ),
     ],
@@ -39,7 +125,12 @@ def inject(
         ),
     ] = None,
     faults: Annotated[
-        str | None, option("For a netlist: stuck-at (the default) or transient.", metavar="KIND")
+        str | None,
+        option(
+            "For a circuit: stuck-at (the default), transient or upset. "
+            "For an ELF file: a list such as register,data,instruction.",
+            metavar="KIND",
+        ),
     ] = None,
     alarms: Annotated[
         str | None,
@@ -62,7 +153,7 @@ def inject(
         Path | None, option("Save the result as a fault dictionary.", metavar="FILE")
     ] = None,
 ) -> Output:
-    """Run a golden-run injection experiment on a circuit or a program."""
+    """Run a golden-run injection experiment on a program, machine code or a circuit."""
     from depend.cli.experiments import experiments, is_target
     from depend.cli.scenario import Scenario, bundled
 
@@ -72,7 +163,7 @@ def inject(
         if alarms is None
         else [a.strip() for a in alarms.split(",") if a.strip() not in ("", "none")]
     )
-    circuit = {name: value for name, value in circuit.items() if value is not None}
+    circuit = {name: value for name, value in circuit.items() if value is not None} | options
     wanted = _counted(injections)
     if target.endswith(".py") or target in bundled():
         scenario = Scenario(target, settings or ())
@@ -88,7 +179,7 @@ def inject(
     elif settings:
         raise InputError("--set is for a scenario, not a netlist")
     else:
-        built = dp.Circuit(Path(target), **circuit)
+        built = _from_file(Path(target), circuit)
     if dictionary is not None and isinstance(built, Mapping):
         raise InputError(f"--dictionary needs one target, and {target} builds several")
     with workers_for(workers, scheduler) as pool:

@@ -214,19 +214,33 @@ def experiment(result: Any) -> Pictures:
             ax.set_xlim(left=0)
         finish(ax, "Detection latency", f"{result._step}s from injection", "share detected by then")
 
-    def ranking(ax: Any) -> None:
-        top = result.ranking().head(15)
-        whiskers(
-            ax,
-            top["location"],
-            limits(top, "chance"),
-            "Most sensitive locations",
-            "chance that a fault there does harm",
-            log=False,
-        )
+    def ranking(by: str, ax: Any) -> None:
+        top = result.ranking(by).head(15)
+        whiskers(ax, top[by], limits(top, "chance"), f"Most sensitive {by}s", harm, log=False)
 
+    def bits(ax: Any) -> None:
+        table = result.ranking("bit").sort_values("bit")
+        spread = [table["chance"] - table["chance_low"], table["chance_high"] - table["chance"]]
+        ax.bar(table["bit"], table["chance"], yerr=np.maximum(spread, 0), color=BLUE, ecolor="grey")
+        finish(ax, "Harm by bit", "bit, from the least significant", harm)
+
+    def widths(ax: Any) -> None:
+        table = result.table.pivot_table("width", "charge", "location")
+        for k, node in enumerate(table.columns[:7]):
+            ax.plot(table.index * 1e15, table[node] * 1e12, marker="o", label=text(node), **look(k))
+        ax.set_xscale("log")
+        finish(ax, "Pulse width against charge", "charge (fC)", "time at the wrong level (ps)")
+
+    harm, table = "chance that a fault there does harm", result.table
     pictures: Pictures = {
         "outcomes": outcomes,
         **({"latency": latency} if len(result.latency()) else {}),
     }
-    return pictures | ({} if result._facts else {"ranking": ranking})
+    pictures |= {} if result._facts else {"ranking": partial(ranking, "location")}
+    pictures |= {"bits": bits} if "bit" in table and table["bit"].nunique() > 1 else {}
+    pictures |= (
+        {"arrays": partial(ranking, "array")}
+        if "array" in table and table["array"].nunique() > 1
+        else {}
+    )
+    return pictures | ({"widths": widths} if "width" in table else {})

@@ -1,25 +1,35 @@
 """What every target of an experiment offers."""
 
+import importlib.util
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
+
+from depend._util.files import FilePath
+from depend.errors import InputError
 
 NOT_ACTIVATED, OVERWRITTEN, MASKED, DETECTED, SILENT, CRASH, OVERDUE = range(7)
 
 
 class Place(NamedTuple):
-    """A location and a kind of fault, which can be injected there in so many ways."""
+    """A location and a kind of fault, which can be injected there in so many ways, each of that `weight`.
+
+    If it `is_open`, those ways are only a sample, and each higher number is one more.
+    """
 
     location: str
     kind: str
     faults: int
+    weight: float = 1
+    is_open: bool = False
 
 
 class Fate(NamedTuple):
     """What one fault did. Times are steps, and None for what did not happen.
 
     `path` lists where its error spread, `pattern` is the bits by which the output was wrong, and
-    `more` holds the target's own columns.
+    `more` holds the target's own columns. It `is_drawn` if chance had a part in what the fault was.
     """
 
     outcome: int
@@ -30,6 +40,7 @@ class Fate(NamedTuple):
     path: tuple[str, ...] = ()
     pattern: int = 0
     more: dict[str, Any] = {}  # noqa: RUF012
+    is_drawn: bool = False
 
 
 Inject = Callable[[Sequence[tuple[int, int]]], list[Fate]]
@@ -43,6 +54,7 @@ class Target(ABC):
     _step: str
     _exact: bool
     _tested = False
+    _counts_failures = False  # whether its faults are all as likely as those of another such target
 
     @abstractmethod
     def _survey(self, seed: int) -> tuple[list[Place], int]:
@@ -54,3 +66,25 @@ class Target(ABC):
 
     def _facts(self) -> dict[str, int]:
         return {}
+
+    def _doubts(self) -> list[str]:
+        return []
+
+
+def listed(given: Any) -> list[Any]:
+    """One name or number stands for a list of one."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def require_extra(extra: str, what: str, *modules: str) -> None:
+    if not all(map(importlib.util.find_spec, modules)):
+        raise InputError(f'{what} needs the extra "{extra}": in a clone, pip install ".[{extra}]"')
+
+
+def text_of(path: FilePath) -> str:
+    from depend.trace.logs.files import contents, decoded
+
+    found = list(contents(Path(path)))
+    if len(found) != 1:
+        raise InputError(f"{path} must hold one file, not {len(found)}")
+    return decoded(*found[0], None, [])

@@ -147,3 +147,10 @@ def test_from_gates_to_a_triplex():
 def test_malformed_netlists(text, message):
     with pytest.raises(dp.InputError, match=message):
         dp.Circuit(text)
+
+
+def test_published_netlists_are_taken_as_they_are():
+    text = "PINPUT(a)\nINPUT(b)\nPOUTPUT(y)\ny = AND(a, b)\nunused = NOT(clock)\n"
+    with pytest.warns(dp.DependWarning, match="nothing drives 'clock'"):
+        run = dp.Circuit(text, vectors=20).golden_run()
+    assert (run["y"] == run["a"] & run["b"]).all() and run["y"].any()

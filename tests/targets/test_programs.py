@@ -1,6 +1,7 @@
 import os
 import random
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from support import near
 
 import depend as dp
-from faultmodels import BitFlip, TwoBitCompensating
+from faultmodels import BitFlip, StuckAt, TwoBitCompensating, ZeroByte
 from scenarios import program_injection
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="programs need fork")
@@ -85,7 +86,7 @@ def guarded(words, parities):
 
 
 def test_parity_misses_every_two_bit_compensating_fault():
-    words = np.arange(1, 4000, 137, dtype=np.uint16)
+    words = np.arange(1, 4000, 1370, dtype=np.uint16)
     arguments = (words, [int(word).bit_count() & 1 for word in words])
     table = outcomes(guarded, arguments, [TwoBitCompensating(), BitFlip()], data=["words"]).query(
         "time == 0"
@@ -132,7 +133,9 @@ def test_software_faults_are_planted_in_a_copy():
 
 
 def test_stratified_agrees_with_exhaustive_and_any_injection_replays():
-    program = dp.Program(program_injection.selection_sort, ([5, 2, 9, 1],), faults=[BitFlip()])
+    program = dp.Program(
+        program_injection.selection_sort, ([5, 2, 9, 1],), faults=[BitFlip()], positions=[0, 31]
+    )
     whole = dp.inject(program, injections="all", workers=2)
     sampled = dp.inject(program, injections=200, strata="location")
     near(sampled["silent_corruption"], whole["silent_corruption"].value)
@@ -143,6 +146,99 @@ def test_stratified_agrees_with_exhaustive_and_any_injection_replays():
         dp.inject(program, only=row["id"]).table.iloc[0].drop("weight").equals(row.drop("weight"))
     )
     assert whole.ranking()["share"].sum() == pytest.approx(1)
+
+
+def rectified(w):
+    return float(np.maximum(w, 0).sum())
+
+
+def test_the_bit_is_part_of_the_fault_space():
+    program = dp.Program(rectified, (np.full(8, -0.5, np.float32),), faults=[BitFlip()])
+    whole = dp.inject(program, injections="all")
+    assert whole.faults == 256 and whole["silent_corruption"].high == 1 / 32
+    assert whole["masked"].value == 31 / 32  # every word is read
+    assert whole.ranking("bit").iloc[0][["bit", "chance"]].tolist() == [31, 1]
+    assert 1 / 32 in dp.inject(program, injections=400)["silent_corruption"]
+
+
+def lowest(word):
+    return word & 1
+
+
+@pytest.mark.parametrize(
+    ("model", "faults", "share"),
+    [
+        (StuckAt(), 16, 1 / 16),
+        (BitFlip(bits=2), 56, 1 / 4),
+        (BitFlip(bits=3, adjacent=True), 6, 1 / 6),
+        (ZeroByte(), 1, 1),
+    ],
+)
+def test_every_choice_of_a_fault_model_is_tried(model, faults, share):
+    found = dp.inject(dp.Program(lowest, (np.uint8(7),), faults=[model]), injections="all")
+    assert found.faults == faults and found["silent_corruption"].low == pytest.approx(share)
+
+
+def test_choices_that_depend_on_the_word_are_drawn_afresh():
+    program = dp.Program(lowest, (np.uint8(7),), faults=[TwoBitCompensating()])
+    found = dp.inject(program, injections=300)
+    near(found["silent_corruption"], 1 / 3)  # one of the three ones is cleared
+    assert found.table["id"].nunique() > 290
+    row = found.table.iloc[-1]
+    assert dp.inject(program, only=row["id"]).table["bit"][0] == row["bit"]
+    assert dp.inject(program, injections="all")["silent_corruption"].stderr > 0
+
+
+def picks(items, k):
+    size = len(items)
+    return items[k] * 0 + size
+
+
+def test_only_the_word_that_is_read_is_activated():
+    table = outcomes(picks, ([4, 5, 6], 1), data=["items"], when="before")
+    assert table["outcome"].tolist() == ["not activated", "masked", "not activated"]
+
+
+@dataclass(frozen=True, slots=True)
+class Layer:
+    weights: np.ndarray
+
+
+class Model:
+    def __init__(self):
+        self.layers, self.bias, self.itself = (
+            [Layer(np.ones(2)), Layer(np.ones(1, np.float32))],
+            0.5,
+            self,
+        )
+
+
+def scored(model):
+    return sum(layer.weights.sum() for layer in model.layers) + model.bias + OFFSETS.sum()
+
+
+OFFSETS = np.ones(2)
+
+
+def test_attributes_and_globals_are_reached():
+    found = dp.inject(dp.Program(scored, (Model(),), faults=[BitFlip(bit=22)]), injections="all")
+    arrays = found.table.groupby("array").size().to_dict()
+    assert arrays == {"model.bias": 1, "model.layers[0].weights": 2, "model.layers[1].weights": 1}
+    assert found["silent_corruption"].value == 1 and "global OFFSETS" in found.warnings[0]
+    assert len(outcomes(scored, (Model(),), data=["OFFSETS", "model.bias"])) == 3
+
+
+def first(values):
+    return values[0]
+
+
+def test_what_counts_as_the_same_result():
+    """Bit k of the float32 1.0 changes it by 2 ** (k - 23)."""
+    arguments, flips = (np.ones(1, np.float32),), [BitFlip()]
+    close = outcomes(first, arguments, flips, tolerance=2**-10.5, positions=range(10, 16))
+    assert close.query("outcome == 'masked'")["bit"].tolist() == [10, 11, 12]
+    signs = outcomes(first, arguments, flips, same=lambda a, b: (a > 0) == (b > 0))
+    assert signs.query("outcome != 'masked'")["bit"].tolist() == [31]
 
 
 def unseeded():

@@ -27,7 +27,7 @@ class Experiment(NamedEstimates):
     """A `table` with a row for each injection, and the share of each outcome among all `faults`.
 
     ``coverage`` is the share of activated faults that were masked or detected, and ``detection``
-    the share that were detected. Times are steps of a program, or cycles of a circuit. A row's
+    the share that were detected. Times are steps, instructions, cycles or picoseconds. A row's
     ``weight`` is how many faults it stands for, and ``inject(target, only=id)`` replays it.
     """
 
@@ -42,6 +42,7 @@ class Experiment(NamedEstimates):
     _facts: dict[str, int]
     _step: str
     _tested: bool
+    _counts_failures: bool = False
 
     @cached_property
     def measures(self) -> dict[str, Estimate]:  # type: ignore[override]
@@ -56,6 +57,18 @@ class Experiment(NamedEstimates):
                 for name in OUTCOMES
             },
         }
+
+    @cached_property
+    def failures(self) -> Estimate:
+        """How many of all the `faults` end in a silent corruption, a crash or an overrun.
+
+        Faults strike in proportion to time and memory. So of two programs for one task, the one with fewer
+        is the safer, whatever their coverage.
+        """
+        table = self.table
+        return self._share(
+            table, table["outcome"].isin(FAILURES), pd.Series(True, table.index)
+        )._scaled(self.faults)
 
     def _share(self, rows: pd.DataFrame, hit: Any, among: Any) -> Estimate:
         """A weighted share, with binomial limits at its effective sample size (Korn and Graubard)."""
@@ -79,17 +92,29 @@ class Experiment(NamedEstimates):
     def latency(self, outcome: str = "detected") -> pd.DataFrame:
         """The distribution of the time from injection to one outcome: each value's cumulative share."""
         rows = self.table[self.table["outcome"] == checks.choice("outcome", outcome, OUTCOMES)]
-        mass = rows.dropna(subset="latency").groupby("latency")["weight"].sum()
+        rows = rows.dropna(subset="latency")
+        mass = rows.groupby("latency")["weight"].sum()
+        if (
+            "span" in rows and (rows["span"] > 1).any()
+        ):  # a row stands for flips that came earlier too
+            first, span = rows["latency"].to_numpy(int), rows["span"].to_numpy()
+            steps = np.append(rows["weight"] / span, -rows["weight"] / span)
+            mass = pd.Series(
+                np.bincount(np.append(first, first + span), steps).cumsum()
+            ).rename_axis("latency")
+            mass = mass[mass > 1e-12 * mass.max()]
         return (mass.cumsum() / mass.sum()).rename("cumulative").reset_index()
 
     def ranking(self, by: str = "location") -> pd.DataFrame:
-        """Locations (or kinds) by their share of all failures, with the chance that a fault there fails.
+        """Locations by their share of all failures, with the chance that a fault there fails.
 
+        `by` may instead be "kind", or where the table has them "bit", "array" or "line".
         For a circuit with no `alarms`, where any wrong pin is a detection, those count instead.
         """
-        table = self.table
+        known = [one for one in ("location", "kind", "bit", "array", "line") if one in self.table]
+        table = self.table.dropna(subset=checks.choice("grouping", by, known))
         harmful = table["outcome"].isin(["detected"] if self._tested else FAILURES)
-        groups = table.groupby(checks.choice("grouping", by, ("location", "kind")), sort=False)
+        groups = table.groupby(by, sort=False)
         totals = (table["weight"] * harmful).groupby(table[by], sort=False).sum()
         size = (
             groups["weight"].sum() ** 2
@@ -187,6 +212,29 @@ class Experiment(NamedEstimates):
     def _counts(self) -> dict[str, int]:
         return {name: int((self.table["outcome"] == name).sum()) for name in OUTCOMES}
 
+    def _effects(self) -> list[tuple[str, float]]:
+        shares = self.table.groupby("effect")["weight"].sum() / self.table["weight"].sum()
+        return list(shares.sort_values(ascending=False).items())
+
+    def _ranked(self, by: str, plural: str) -> Table:
+        hidden = ["chance_low", "chance_high"] if self._exact else []
+        return table_of(f"Most sensitive {plural}", self.ranking(by).head(5).drop(columns=hidden))
+
+    def _own_tables(self) -> list[Table]:
+        """For the columns that only some targets have."""
+        table = self.table
+        found = [
+            self._ranked(by, plural)
+            for by, plural in (("array", "arrays"), ("line", "source lines"), ("bit", "bits"))
+            if by in table and table[by].nunique() > 1 and not table[by].equals(table["location"])
+        ]
+        if "effect" in table:
+            widths = (table.pivot_table("width", "charge", "location") * 1e12).round().iloc[:, :8]
+            rows = [(charge * 1e15, *row) for charge, *row in widths.itertuples()]
+            found.append(Table("Effects", ["effect", "share"], self._effects()))
+            found.append(Table("Pulse width, in ps", ["charge (fC)", *widths.columns], rows))
+        return found
+
     def _table(self) -> Table:
         return table_of("", self.table)
 
@@ -198,6 +246,8 @@ class Experiment(NamedEstimates):
             "detected": self._counts()["detected"],
             "outcomes": self._counts(),
             "measures": self.measures,
+            "failures": self.failures,
+            **({"effects": dict(self._effects())} if "effect" in self.table else {}),
             "ranking": self.ranking().head(20),
         }
 
@@ -221,6 +271,9 @@ class Experiment(NamedEstimates):
             answer.append(
                 f"Of the activated faults, {told.format(self['coverage'])} were masked or detected."
             )
+        if self._counts_failures and len(self.table) > 1:
+            count = f"{self.failures.value:,.0f}" if self._exact else f"{self.failures}"
+            answer.append(f"Of all {self.faults:,} faults, {count} end in a failure.")
         shares = [
             (
                 name,
@@ -251,14 +304,14 @@ class Experiment(NamedEstimates):
                 Table(f"Detection latency, in {self._step}s", ["median", "90%", "longest"], [marks])
             )
         if not self._facts:
-            ranking = (
-                self.ranking()
-                .head(5)
-                .drop(columns=["chance_low", "chance_high"] if self._exact else [])
-            )
             tables += [
-                table_of("Most sensitive locations", ranking),
-                table_of("Commonest paths", self.paths().head(5)),
+                self._ranked("location", "locations"),
+                *self._own_tables(),
+                *(
+                    [table_of("Commonest paths", self.paths().head(5))]
+                    if self._step in ("step", "cycle")
+                    else []
+                ),
             ]
         if "latch_errors" in self.table:
             tables.append(

@@ -19,7 +19,8 @@ from depend.studies.inject.experiment import Experiment
 from depend.targets.target import MASKED, Fate, Place, Target
 
 _MOST = 5_000_000
-_ALL_BY_DEFAULT = {"cycle": 200_000, "step": 1000}
+_ALL_BY_DEFAULT = {"cycle": 200_000, "step": 1000, "instruction": 200_000, "picosecond": 1000}
+_VARIANTS = 2**20  # of each fault at an open place
 
 
 def injections_needed(half_width: float, *, coverage: float = 0.5, confidence: float = 0.95) -> int:
@@ -51,7 +52,9 @@ def inject(
     workers: Workers = 1,
     only: int | None = None,
 ) -> Experiment:
-    """Inject faults, drawn from location, time and kind, into a `Circuit` or a `Program`.
+    """Inject faults, drawn from location, time and kind, into a target.
+
+    That is a `Program`, `MachineCode`, a `Circuit` or `Transistors`.
 
     `injections` is a number to draw at random, or "all"; by default all if they are few, and
     otherwise 1,000. `half_width` instead draws until enough were activated to give the coverage that
@@ -59,7 +62,9 @@ def inject(
     `only` replays the injection with that id.
     """
     if not isinstance(target, Target):
-        raise InputError(f"inject needs a Circuit or a Program, got {type(target).__name__}")
+        raise InputError(
+            f"inject needs a Circuit or a Program, MachineCode or Transistors, got {type(target).__name__}"
+        )
     if sum(given is not None for given in (injections, half_width, only)) > 1:
         raise InputError("give only one of injections, half_width and only")
     seed = checks.whole("seed", seed, 0)
@@ -74,9 +79,12 @@ def inject(
         and total <= _ALL_BY_DEFAULT[target._step]
     ):
         injections = "all"
-    wanted, rng, doubts = None, np.random.default_rng([seed, 1]), []
+    wanted, rng, doubts = None, np.random.default_rng([seed, 1]), target._doubts()
     if only is not None:
-        if checks.whole("only", only, 0) >= total:
+        there = places[
+            np.searchsorted(edges, checks.whole("only", only, 0) % total, side="right") - 1
+        ]
+        if only >= total * (_VARIANTS if there.is_open else 1):
             raise InputError(f"there is no fault {only}: the ids run from 0 to {total - 1}")
         checks.unused("on a replay", strata=strata)
         design, count = "replay", 1
@@ -98,12 +106,11 @@ def inject(
                 if design in ("replay", "exhaustive"):
                     more = np.array([only]) if design == "replay" else rng.permutation(total)
                 else:
-                    more = _drawn(groups, edges, count - len(fates), rng)
-                place = np.searchsorted(edges, more, side="right") - 1
-                ids = np.append(ids, more)
+                    more = _drawn(places, groups, edges, count - len(fates), rng)
+                place, ids = _place_of(edges, more), np.append(ids, more)
+                numbers = more % total - edges[place] + more // total * np.diff(edges)[place]
                 with Runner(
-                    _Injections(target, seed, np.column_stack([place, more - edges[place]])),
-                    workers,
+                    _Injections(target, seed, np.column_stack([place, numbers])), workers
                 ) as runner:
                     for _, found in runner.results([range(len(more))]):
                         fates += found
@@ -125,13 +132,15 @@ def inject(
             raise
         design = design.replace("exhaustive", "random")  # they were taken in random order
         doubts.append(f"Interrupted: this is a partial result, from {len(fates):,} injections.")
-    table = _table(places, edges, groups, ids[: len(fates)], fates)
-    exact = design == "exhaustive" and target._exact
+    table = _table(places, edges, groups, ids[: len(fates)], fates, is_uniform=injections == "all")
+    exact = design == "exhaustive" and target._exact and not any(fate.is_drawn for fate in fates)
     return Experiment(
         target.name,
         design,
         seed,
-        total,
+        round(sum(place.faults * place.weight for place in places))
+        if target._counts_failures
+        else total,
         steps,
         table,
         tuple(doubts),
@@ -139,6 +148,7 @@ def inject(
         target._facts(),
         target._step,
         target._tested,
+        target._counts_failures,
     )
 
 
@@ -152,21 +162,42 @@ def _strata(places: list[Place], by: str | None) -> list[Any]:
     return list(labels.groupby(labels, sort=False).indices.values())
 
 
-def _drawn(groups: list[Any], edges: Any, count: int, rng: np.random.Generator) -> Any:
-    """Ids drawn with replacement, at least two from each stratum, taking the strata in turn."""
+def _place_of(edges: Any, ids: Any) -> Any:
+    return np.searchsorted(edges, ids % edges[-1], side="right") - 1
+
+
+def _drawn(
+    places: list[Place], groups: list[Any], edges: Any, count: int, rng: np.random.Generator
+) -> Any:
+    """Ids drawn by weight with replacement, at least two from each stratum, taking the strata in turn."""
     each, drawn = max(-(-count // len(groups)), 2 if len(groups) > 1 else 1), []
-    for places in groups:
-        own = np.cumsum([0, *np.diff(edges)[places]])
+    sizes, weights = np.diff(edges), np.array([place.weight for place in places])
+    for members in groups:
+        if np.ptp(weights[members]):
+            mass = (sizes * weights)[members]
+            chosen = rng.choice(members, each, p=mass / mass.sum())
+            drawn.append(edges[chosen] + rng.integers(sizes[chosen]))
+            continue
+        own = np.cumsum([0, *sizes[members]])
         picks = rng.integers(own[-1], size=each)
         which = np.searchsorted(own, picks, side="right") - 1
-        drawn.append(edges[places[which]] + picks - own[which])
-    return np.array(drawn).T.ravel()
+        drawn.append(edges[members[which]] + picks - own[which])
+    ids = np.array(drawn).T.ravel()
+    if (is_open := np.array([place.is_open for place in places])[_place_of(edges, ids)]).any():
+        ids += edges[-1] * is_open * rng.integers(_VARIANTS, size=len(ids))
+    return ids
 
 
 def _table(
-    places: list[Place], edges: Any, groups: list[Any], ids: Any, fates: list[Fate]
+    places: list[Place],
+    edges: Any,
+    groups: list[Any],
+    ids: Any,
+    fates: list[Fate],
+    is_uniform: bool,
 ) -> pd.DataFrame:
-    place, stratum_of = np.searchsorted(edges, ids, side="right") - 1, np.zeros(len(places), int)
+    """`is_uniform` says that the ids were taken alike, and not by their weights."""
+    place, stratum_of = _place_of(edges, ids), np.zeros(len(places), int)
     for number, members in enumerate(groups):
         stratum_of[members] = number
     stratum = stratum_of[place]
@@ -186,7 +217,12 @@ def _table(
         }
         for number, at, fate in zip(ids.tolist(), place.tolist(), fates)
     ]
-    weights = np.bincount(stratum_of, np.diff(edges))[stratum] / np.bincount(stratum)[stratum]
+    each = np.array([one.weight for one in places], float)
+    weights = (
+        np.bincount(stratum_of, np.diff(edges) * each)[stratum] / np.bincount(stratum)[stratum]
+    )
+    if is_uniform:
+        weights = each[place] * edges[-1] / len(ids)
     return (
         pd.DataFrame(rows)
         .assign(stratum=stratum, weight=weights)

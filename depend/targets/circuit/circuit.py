@@ -1,31 +1,39 @@
 """A gate-level circuit as the target of an experiment."""
 
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from depend._util import checks
 from depend._util.files import FilePath
 from depend.errors import InputError
+from depend.model.dictionary import HARMLESS, FaultDictionary
 from depend.targets import target
-from depend.targets.circuit import logic, netlist
-from depend.targets.target import Fate, Inject, Place, Target
-from depend.trace.logs.files import contents, decoded
+from depend.targets.circuit import logic, netlist, verilog
+from depend.targets.target import Fate, Inject, Place, Target, text_of
 
-_KINDS = ("stuck-at", "transient")
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KINDS = ("stuck-at", "transient", "upset")
+_RESET = re.compile(r"(.*_)?[an]?(rst|reset)_?[nb]?(_.*)?", re.IGNORECASE)
 _MOST_BITS = 2**31
 
 
 class Circuit(Target):
-    """A netlist in ISCAS .bench form (a path, or the text itself), driven one vector to a cycle.
+    """An ISCAS .bench netlist or a Verilog design (a path, or the text itself), driven one vector to a cycle.
 
-    `vectors` is a number of random ones, rows of 0 and 1 in the order of the inputs, or a file of
-    such rows. Flip-flops start at zero. `faults` is "stuck-at" (on stems and branches, with
-    equivalent ones collapsed) or "transient" (a gate or flip-flop inverted for one cycle).
+    `vectors` is a number of random ones, rows of 0 and 1 in the order of the `inputs`, or a file of
+    such rows. `hold` keeps some inputs of random vectors at 0 or 1. Flip-flops start at zero, or as the
+    Verilog says, and `top` names its top module. `faults` is "stuck-at" (on stems and branches, with
+    equivalent ones collapsed), "transient" (a gate or flip-flop inverted for one cycle) or "upset"
+    (only a flip-flop). With the fault dictionary of a `cell`, a fault is a strike on that cell, which
+    inverts it only in the share of cases that did harm there.
 
     By default a tester watches every output, so any wrong pin is a detection. If `alarms` names
     outputs (or none), only they detect, and an earlier wrong pin is a silent corruption.
@@ -41,11 +49,23 @@ class Circuit(Target):
         faults: str = "stuck-at",
         alarms: Sequence[str] | None = None,
         name: str | None = None,
+        top: str | None = None,
+        hold: Mapping[str, int] | None = None,
+        cell: FaultDictionary | None = None,
     ) -> None:
         is_text = isinstance(source, str) and "\n" in source
         self.name = name or ("circuit" if is_text else Path(source).stem)
-        self._net = netlist.parse(
-            str(source) if is_text else _text(source), self.name if is_text else str(source)
+        text, place = (str(source), self.name) if is_text else (text_of(source), str(source))
+        self._is_verilog = (
+            bool(re.search(r"^[^#]*\bendmodule\b", text, re.MULTILINE))
+            if is_text
+            else Path(source).suffix.lower() in (".v", ".sv")
+        )
+        checks.unused("on a .bench netlist", top=top and not self._is_verilog)
+        self._net = (
+            verilog.synthesised(text, place, top)
+            if self._is_verilog
+            else netlist.parse(text, place)
         )
         self.faults = checks.choice("kind of fault", faults, _KINDS)
         named = [alarms] if isinstance(alarms, str) else alarms
@@ -58,6 +78,22 @@ class Circuit(Target):
         self.inputs = [self._net.names[line] for line in self._net.inputs]
         self.outputs = list(self._net.outputs)
         self._given = None if isinstance(vectors, Integral | float) else self._rows(vectors)
+        self.hold = {
+            checks.choice("input", key, self.inputs): checks.whole(key, x, 0, 1)
+            for key, x in (hold or {}).items()
+        }
+        if hold and self._given is not None:
+            raise InputError("hold= is for random vectors; given ones say what each input is")
+        if cell is not None and (faults == "stuck-at" or not isinstance(cell, FaultDictionary)):
+            raise InputError(
+                'cell= takes a FaultDictionary, and goes with faults="transient" or "upset"'
+            )
+        harmful = (
+            [weight for outcome, weight in cell.outcomes.items() if outcome not in HARMLESS]
+            if cell
+            else []
+        )
+        self._inverting = sum(harmful) / sum(cell.outcomes.values()) if cell else 1.0
         self.vectors = checks.whole("vectors", vectors if self._given is None else len(self._given))
         if self.vectors * (len(self.inputs) + 8 * len(self._net.of_kind(netlist.DFF))) > _MOST_BITS:
             raise InputError(f"{self.vectors:,} vectors are too many to hold for {self.name!r}")
@@ -67,7 +103,8 @@ class Circuit(Target):
         stems = (
             x
             for x, kind in enumerate(self._net.kinds)
-            if kind != netlist.INPUT and x not in self._net.branches
+            if (kind == netlist.DFF if faults == "upset" else kind != netlist.INPUT)
+            and x not in self._net.branches
         )
         self._sites = (
             self._net.collapsed() if faults == "stuck-at" else [(x, logic.INVERT) for x in stems]
@@ -76,7 +113,7 @@ class Circuit(Target):
     def _rows(self, vectors: Any) -> Any:
         source, numbered = "vectors", None
         if isinstance(vectors, str | Path):
-            lines = (line.split("#")[0] for line in _text(vectors).splitlines())
+            lines = (line.split("#")[0] for line in text_of(vectors).splitlines())
             source, numbered = (
                 f"{vectors} line",
                 [(n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;")],
@@ -106,22 +143,53 @@ class Circuit(Target):
             return [
                 Place(names[line], f"stuck-at-{value}", 1) for line, value in self._sites
             ], self.vectors
-        return [
-            Place(names[line], "transient", self.vectors) for line, _ in self._sites
+        share, rest = self._inverting, (1 - self._inverting) * self.vectors
+        inverted = [
+            Place(names[line], self.faults, self.vectors * bool(share), share)
+            for line, _ in self._sites
+        ]
+        return inverted + [
+            place._replace(faults=1, weight=rest) for place in inverted if rest
         ], self.vectors
+
+    def _doubts(self) -> list[str]:
+        free = [name for name in self.inputs if _RESET.fullmatch(name) and name not in self.hold]
+        doubt = (
+            f"{', '.join(free)} looks like a reset, yet is driven at random: give hold= (--hold)."
+        )
+        return [doubt] if free and self._is_verilog and self._given is None else []
+
+    def golden_run(self, *, seed: int = 1) -> "pd.DataFrame":
+        """The inputs and the outputs in each cycle with no fault, before the clock's edge."""
+        import pandas as pd
+
+        vectors, pins = (
+            self._packed(checks.whole("seed", seed, 0)),
+            np.zeros((self.vectors, len(self._pins)), np.uint8),
+        )
+        self._simulator(vectors, pins)
+        inputs = np.unpackbits(vectors.view(np.uint8), axis=1, bitorder="little")[
+            :, : self.vectors
+        ].T
+        columns = dict(zip(self.inputs, inputs.T)) | dict(zip(self._pins, pins.T))
+        return pd.DataFrame(columns, dtype=int).rename_axis("cycle")
 
     def _packed(self, seed: int) -> Any:
         """The vectors, 64 to a word, with a row for each input."""
         words = -(-self.vectors // 64)
         if self._given is None:
             drawn = np.random.default_rng(seed).bit_generator.random_raw((words, len(self.inputs)))
-            return drawn.view(np.int64).T.copy()
+            packed = drawn.view(np.int64).T.copy()
+            for name, value in self.hold.items():
+                packed[self.inputs.index(name)] = -value
+            return packed
         padded = np.zeros((len(self.inputs), 64 * words), bool)
         padded[:, : self.vectors] = self._given.T
         return np.packbits(padded, axis=1, bitorder="little").view("<i8")
 
-    def _injector(self, seed: int) -> Inject:
-        net, size, vectors = self._net, len(self._net.names), self._packed(seed)
+    def _simulator(self, vectors: Any, shown: Any) -> tuple[logic.Logic, Any]:
+        """The kernels' arrays and the golden states. The golden pins go into `shown`, if it has rows."""
+        net, size = self._net, len(self._net.names)
         flops = net.of_kind(netlist.DFF)
         first = [0, *itertools.accumulate(map(len, net.sources))]
         pins = [net.outputs[pin] for pin in self._pins]
@@ -137,10 +205,23 @@ class Circuit(Target):
         fields: list[Any] = [np.array(x, np.int64) for x in lists]
         arrays = logic.Logic._make([*fields, len(pins) - len(self.alarms or ()), *scratch])
         states = np.zeros((self.vectors, len(flops)), np.uint8)
-        if flops:
-            logic.golden_states(arrays, vectors, states)
+        states[0] = [net.names[flop] in net.ones for flop in flops]
+        if flops or len(shown):
+            logic.golden_states(arrays, vectors, states, shown)
+        return arrays, states
+
+    def _injector(self, seed: int) -> Inject:
+        vectors, flops = self._packed(seed), self._net.of_kind(netlist.DFF)
+        arrays, states = self._simulator(vectors, np.zeros((0, 0), np.uint8))
+        nothing = dict.fromkeys(("latch_errors", "pin_errors"), (0,) * logic.ORDERS)
 
         def inject(chosen: Sequence[tuple[int, int]]) -> list[Fate]:
+            real = [fault for fault in chosen if fault[0] < len(self._sites)]
+            fates = iter(inverted(real) if real else ())
+            harmless = Fate(target.NOT_ACTIVATED, 0, detail="no error left the cell", more=nothing)
+            return [next(fates) if place < len(self._sites) else harmless for place, _ in chosen]
+
+        def inverted(chosen: Sequence[tuple[int, int]]) -> list[Fate]:
             faults = np.array([(*self._sites[place], cycle) for place, cycle in chosen], np.int64)
             found = np.zeros((len(faults), logic.FOUND), np.int64)
             found[:, : logic.PATTERN] = found[:, logic.CLEARED] = -1
@@ -176,7 +257,7 @@ class Circuit(Target):
         path += [f"pin {self._pins[pin]}"] if pin >= 0 else []
         more = (
             {"latch_errors": tuple(latches), "pin_errors": tuple(pins)}
-            if self.faults == "transient"
+            if self.faults != "stuck-at"
             else {}
         )
         began = activated if activated >= 0 and outcome != target.OVERWRITTEN else None
@@ -184,10 +265,3 @@ class Circuit(Target):
 
     def __repr__(self) -> str:
         return f"<Circuit {self.name!r}: {len(self.inputs)} inputs, {len(self.outputs)} outputs>"
-
-
-def _text(path: FilePath) -> str:
-    found = list(contents(Path(path)))
-    if len(found) != 1:
-        raise InputError(f"{path} must hold one file, not {len(found)}")
-    return decoded(*found[0], None, [])

@@ -114,11 +114,13 @@ def stuck_in_combinational(c: Logic, vectors: Ints, count: int, faults: Ints, fo
 
 
 @kernel
-def golden_states(c: Logic, vectors: Ints, states: Ints) -> None:
-    """What the flip-flops hold in each cycle of the fault-free run, from all zero."""
-    for cycle in range(len(states) - 1):
+def golden_states(c: Logic, vectors: Ints, states: Ints, pins: Ints) -> None:
+    """What the flip-flops hold in each cycle of the fault-free run, and the `pins` if it has rows."""
+    for cycle in range(len(states)):
         _load(c, vectors, states, cycle)
-        for k in range(len(c.flops)):
+        for k in range(len(c.pins) if len(pins) else 0):
+            pins[cycle, k] = c.good[c.pins[k]] & 1
+        for k in range(len(c.flops) if cycle + 1 < len(states) else 0):
             states[cycle + 1, k] = c.good[c.sources[c.first[c.flops[k]]]] & 1
 
 

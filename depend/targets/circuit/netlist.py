@@ -2,12 +2,13 @@
 
 import graphlib
 import re
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 from scipy.cluster.hierarchy import DisjointSet
 
 from depend._util import checks
-from depend.errors import InputError
+from depend.errors import InputError, warn
 
 INPUT, DFF, BUF, NOT, AND, NAND, OR, NOR, XOR, XNOR = range(10)
 _GATES = {"dff": DFF, "buf": BUF, "buff": BUF, "not": NOT, "and": AND, "nand": NAND}
@@ -22,8 +23,12 @@ _EQUIVALENT = {
     NOR: [(1, 0)],
 }
 _NAME = r"[^\s(),=]+"
-_PORT = re.compile(rf"(input|output)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)
+_PORT = re.compile(rf"p?(input|output)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)
 _GATE = re.compile(rf"({_NAME})\s*=\s*(\w+)\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)")
+
+Gates = dict[
+    str, tuple[int, list[str], int]
+]  # each one's kind, inputs, and line in the file if known
 
 
 @dataclass
@@ -36,6 +41,7 @@ class Netlist:
     branches: set[int]
     inputs: list[int]
     outputs: dict[str, int]
+    ones: set[str] = field(default_factory=set)  # the flip-flops that start at 1
 
     def of_kind(self, kind: int) -> list[int]:
         return [line for line, found in enumerate(self.kinds) if found == kind]
@@ -53,7 +59,7 @@ class Netlist:
 
 
 def parse(text: str, source: str) -> Netlist:
-    gates: dict[str, tuple[int, list[str], int]] = {}
+    gates: Gates = {}
     outputs: dict[str, int] = {}
     for number, raw in enumerate(text.splitlines(), 1):
         line, where = raw.split("#")[0].strip(), f"{source} line {number}"
@@ -77,10 +83,36 @@ def parse(text: str, source: str) -> Netlist:
         if name in gates:
             raise InputError(f"{where}: {name!r} is already driven on line {gates[name][2]}")
         gates[name] = (kind, inputs, number)
-    uses = [(name, number) for _, inputs, number in gates.values() for name in inputs]
-    for name, number in [*uses, *outputs.items()]:
-        if name not in gates:
-            raise InputError(f"{source} line {number}: nothing drives {name!r}")
+    return connected(gates, outputs, source)
+
+
+def _without_loose_ends(gates: Gates, outputs: dict[str, int], source: str) -> Gates:
+    """A gate on an undriven net is left out if nothing reads it, and is otherwise an error."""
+    readers = defaultdict(list)
+    for name, (_, inputs, _) in gates.items():
+        for one in inputs:
+            readers[one].append(name)
+    loose = set[str]()
+    for undriven in (name for name in [*readers, *outputs] if name not in gates):
+        line, waiting = (
+            gates[readers[undriven][0]][2] if readers[undriven] else outputs[undriven],
+            [undriven],
+        )
+        while waiting:
+            if (name := waiting.pop()) in outputs:
+                raise InputError(
+                    f"{source}{f' line {line}' * bool(line)}: nothing drives {undriven!r}"
+                )
+            waiting += [reader for reader in readers[name] if reader not in loose]
+            loose.update(readers[name])
+        warn(
+            f"{source}: nothing drives {undriven!r}. Its readers reach no output, and are left out."
+        )
+    return {name: gate for name, gate in gates.items() if name not in loose}
+
+
+def connected(gates: Gates, outputs: dict[str, int], source: str) -> Netlist:
+    gates = _without_loose_ends(gates, outputs, source)
     if not outputs:
         raise InputError(f"{source} has no OUTPUT")
     try:
@@ -88,16 +120,14 @@ def parse(text: str, source: str) -> Netlist:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         loop = error.args[1]
+        line = min(gates[name][2] for name in loop)
         raise InputError(
-            f"{source} line {min(gates[name][2] for name in loop)}: combinational loop "
-            f"{' > '.join(loop[:12])}"
+            f"{source}{f' line {line}' * bool(line)}: combinational loop {' > '.join(loop[:12])}"
         ) from None
     return _with_branches(gates, order, list(outputs))
 
 
-def _with_branches(
-    gates: dict[str, tuple[int, list[str], int]], order: list[str], outputs: list[str]
-) -> Netlist:
+def _with_branches(gates: Gates, order: list[str], outputs: list[str]) -> Netlist:
     readers: dict[str, list[tuple[str, int]]] = {name: [] for name in gates}
     for name, (_, inputs, _) in gates.items():
         for pin, source in enumerate(inputs):

@@ -2,13 +2,16 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from depend._util import cancel, checks
 from depend.errors import InputError
 from depend.targets import target
-from depend.targets.program import mutation
+from depend.targets.program import cells, mutation
+from depend.targets.program.choices import Scripted, radices_of
 from depend.targets.program.sandbox import TIMED_OUT, Sandbox
 from depend.targets.program.stepping import Golden, Trial, golden_run
 from depend.targets.target import Fate, Inject, Place, Target
@@ -22,12 +25,17 @@ class Program(Target):
     of `data` (by default any variable), where a Python integer has `bits` bits. The second is planted
     in a copy of `code` (by default the function).
 
+    Attributes of objects are variables too, named as in ``model.coefs_``. A global one is struck only if
+    `data` names it. `when` is "any", "before" (the first line), or a list of steps, and `positions` limits
+    faults to those bits of a word. A result is right if it equals the golden one to a relative `tolerance`,
+    or if ``same(golden, result)`` says so.
+
     A fault is detected if the function raises one of `detected_by`, or if any of `detectors` returns
     true for its result. A run is overdue after `overdue` times the golden run's steps or `time_limit`
     seconds, and may take `memory_limit` more bytes (enforced on Linux).
     """
 
-    _step = "step"
+    _step, _exact = "step", True
 
     def __init__(
         self,
@@ -44,6 +52,10 @@ class Program(Target):
         time_limit: float = 5.0,
         memory_limit: int = 2**30,
         name: str | None = None,
+        when: str | Iterable[int] = "any",
+        positions: Iterable[int] | None = None,
+        tolerance: float = 0.0,
+        same: Callable[[Any, Any], bool] | None = None,
     ) -> None:
         self.code = list(code or [function])
         for given in (function, *self.code):
@@ -66,8 +78,35 @@ class Program(Target):
             [(i, m) for i, f in enumerate(self.code) for m in mutation.mutants(f)] if kinds else []
         )
         self._mutants = [(index, mutant) for index, mutant in found if mutant.kind in kinds]
-        self._exact = not self._models
+        if isinstance(when, str):
+            when = (
+                [0]
+                if checks.choice("time to inject", when, ("any", "before")) == "before"
+                else when
+            )
+        self._when = (
+            None
+            if isinstance(when, str)
+            else {checks.whole("a step", k, 0) for k in target.listed(when)}
+        )
+        self._bits = (
+            None
+            if positions is None
+            else sorted({checks.whole("a position", k, 0) for k in target.listed(positions)})
+        )
+        if tolerance and same:
+            raise InputError("give tolerance= or same=, not both")
+        self._is_right = same or partial(
+            cells.same, tolerance=checks.non_negative("tolerance", tolerance)
+        )
+        self._radices: dict[tuple[int, int], list[int] | None] = {}
         self.data = [data] if isinstance(data, str) else data
+        named = {name.split(".")[0] for name in self.data or ()} - set(
+            function.__code__.co_varnames
+        )
+        self._globals = sorted(
+            named & set(function.__code__.co_names) & function.__globals__.keys()
+        )
         self.detectors = dict(detectors or {})
         self.detected_by = (detected_by,) if isinstance(detected_by, type) else tuple(detected_by)
         self.bits, self.memory_limit = (
@@ -79,27 +118,65 @@ class Program(Target):
             checks.positive("time_limit", time_limit),
         )
 
-    def _places(self, words: dict[str, int]) -> list[tuple[Place, Any]]:
-        names = [
-            checks.choice("variable with numbers in it", name, words) for name in self.data or words
+    def _strikes_at(self, step: int) -> bool:
+        return self._when is None or step in self._when
+
+    def _positions(self, width: int) -> Sequence[int]:
+        return range(width) if self._bits is None else [bit for bit in self._bits if bit < width]
+
+    def _choices(self, model: int, width: int) -> tuple[list[int] | None, int]:
+        """The sizes of a model's draws, if they can be listed, and how many faults it has in one word."""
+        count = len(self._positions(width))
+        if (model, width) not in self._radices:
+            self._radices[model, width] = radices_of(self._models[model], count)
+        radices = self._radices[model, width]
+        return radices, count if radices is None else math.prod(radices)
+
+    def _doubts(self) -> list[str]:
+        held = self.function.__globals__
+        left = [
+            name
+            for name in self.function.__code__.co_names
+            if name in held and any(leaf.words > 1 for leaf in cells.leaves(held, name, self.bits))
         ]
-        places: list[tuple[Place, Any]] = [
-            (Place(name, model.name, words[name]), (name, k))
-            for name in names
-            for k, model in enumerate(self._models)
+        doubt = f"No fault struck the global {', '.join(left)}: name it in data=, or pass it as an argument."
+        return [doubt] if left and self._models and not self.data else []
+
+    def _places(self, words: dict[tuple[str, int], int]) -> list[tuple[Place, Any]]:
+        """Each word, step and kind has the same weight, which its choices share."""
+        names = {name: None for name, _ in words}
+        owners = {
+            name.rsplit(".", k)[0]: None for name in names for k in range(name.count(".") + 1)
+        }
+        wanted = [
+            checks.choice("variable with numbers in it", name, owners)
+            for name in self.data or names
         ]
+        places: list[tuple[Place, Any]] = []
+        for (name, width), count in words.items():
+            if self._positions(width) and any(f"{name}.".startswith(f"{one}.") for one in wanted):
+                for k, model in enumerate(self._models):
+                    radices, choices = self._choices(k, width)
+                    places.append(
+                        (
+                            Place(name, model.name, count * choices, 1 / choices, radices is None),
+                            (name, width, k),
+                        )
+                    )
         for k, (index, mutant) in enumerate(self._mutants):
             places.append(
                 (
                     Place(f"{self.code[index].__name__} line {mutant.line}", mutant.kind, 1),
-                    (None, k),
+                    (None, 0, k),
                 )
             )
         return places
 
     def _survey(self, seed: int) -> tuple[list[Place], int]:
         words, steps = Sandbox(self).survey
-        return [place for place, _ in self._places(words)], steps
+        places = [place for place, _ in self._places(words)]
+        least = min((place.weight for place in places), default=1)
+        return [place._replace(weight=place.weight / least) for place in places], steps
 
     def _injector(self, seed: int) -> Inject:
         sandbox = Sandbox(self)
@@ -121,14 +198,20 @@ class Program(Target):
         return golden_run(self)
 
     def _trial(
-        self, golden: Golden, variable: str | None, index: int, number: int, seed: int
+        self, golden: Golden, variable: str | None, width: int, index: int, number: int, seed: int
     ) -> Trial:
         trial = Trial(self, golden)
         if variable is None:
             trial.mutant = (self.code[self._mutants[index][0]], self._mutants[index][1])
         else:
-            key = hashlib.blake2b(repr((seed, variable, index, number)).encode(), digest_size=8)
-            trial.corrupt(variable, number, self._models[index], int.from_bytes(key.digest()))
+            key = hashlib.blake2b(
+                repr((seed, variable, width, index, number)).encode(), digest_size=8
+            )
+            radices, choices = self._choices(index, width)
+            word, choice = divmod(number, choices)
+            script = Scripted(radices or [], choice, int.from_bytes(key.digest()))
+            word %= sum(size for _, size in golden.sizes[variable, width])
+            trial.corrupt(variable, width, word, self._models[index], script)
         return trial
 
     def __repr__(self) -> str:

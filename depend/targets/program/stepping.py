@@ -1,18 +1,20 @@
 """Running a function a line at a time, beside its golden run."""
 
 import copy
-import random
 import sys
+from collections import Counter
 from dataclasses import dataclass, field
 from types import FrameType
 from typing import Any
 
 from depend.errors import InputError
 from depend.targets import target
-from depend.targets.program import cells, mutation
+from depend.targets.program import cells, mutation, reads
+from depend.targets.program.choices import Scripted, corrupted
 from depend.targets.target import Fate
 
 MOST_STEPS = 200_000
+_DEEPEST_NAME = 2  # of attributes that are variables in their own right, as in model.layer.weights
 
 
 class _Overdue(BaseException):
@@ -25,10 +27,13 @@ class _Unfit(BaseException):
 
 @dataclass
 class Golden:
-    """Each step's line and the digests of its data, and where each variable has how many words."""
+    """Each step's line, the digests of its data, and those of what it reads.
 
-    steps: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
-    sizes: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    `sizes` says at which steps each variable has how many words of each width.
+    """
+
+    steps: list[tuple[int, dict[str, Any], tuple[Any, ...]]] = field(default_factory=list)
+    sizes: dict[tuple[str, int], list[tuple[int, int]]] = field(default_factory=dict)
     result: Any = None
 
 
@@ -73,19 +78,34 @@ class _Stepper:
 
     def variables(self) -> dict[str, tuple[Any, str]]:
         """Each variable's holder and key. Data with several names goes by its outermost."""
-        found, seen = {}, set()
-        for frame in self._stack:
-            held = frame.f_locals
-            for key, value in held.items():
-                if cells.is_number(value):
-                    if frame is not self._stack[-1]:  # a caller's numbers cannot be written
-                        continue
-                elif id(value) in seen:
-                    continue
+        found, seen = {}, set[int]()
+
+        def add(name: str, held: Any, key: str, depth: int) -> None:
+            if not cells.is_number(value := held[key]):
+                if id(value) in seen:
+                    return
                 seen.add(id(value))
-                own = frame.f_code.co_name == self.program.function.__name__
-                found[key if own else f"{frame.f_code.co_name}.{key}"] = (held, key)
+            if depth < _DEEPEST_NAME and (attributes := cells.Attributes.of(value)):
+                for inner in attributes.keys():  # noqa: SIM118
+                    add(f"{name}.{inner}", attributes, inner, depth + 1)
+            else:
+                found[name] = (held, key)
+
+        for key in self.program._globals:
+            add(key, self.program.function.__globals__, key, 0)
+        for frame in self._stack:
+            self._locals = held = frame.f_locals
+            own = frame.f_code.co_name == self.program.function.__name__
+            for key, value in held.items():
+                if frame is self._stack[-1] or not cells.is_number(
+                    value
+                ):  # a caller's cannot be written
+                    add(key if own else f"{frame.f_code.co_name}.{key}", held, key, 0)
         return found
+
+    def reads(self) -> tuple[Any, ...]:
+        """What the next line will see of the `variables`."""
+        return reads.seen(self._stack[-1], self._locals)
 
     def step(self, line: int) -> None:
         raise NotImplementedError
@@ -106,10 +126,14 @@ class _Recorder(_Stepper):
     def step(self, line: int) -> None:
         if self.count >= MOST_STEPS:
             raise _Overdue
-        self.golden.steps.append((line, _digests(self.variables())))
-        for name, (held, key) in self.variables().items():
-            if size := cells.count(held[key]):
-                self.golden.sizes.setdefault(name, []).append((self.count, size))
+        variables, program = self.variables(), self.program
+        self.golden.steps.append((line, _digests(variables), self.reads()))
+        for name, (held, key) in variables.items() if program._strikes_at(self.count) else ():
+            widths = Counter[int]()
+            for leaf in cells.leaves(held, key, program.bits):
+                widths[leaf.width] += leaf.words
+            for width, size in (+widths).items():
+                self.golden.sizes.setdefault((name, width), []).append((self.count, size))
 
 
 def golden_run(program: Any) -> Golden:
@@ -124,7 +148,9 @@ def golden_run(program: Any) -> Golden:
         except Exception as error:
             raise InputError(f"{program.name} fails with no fault injected: {error!r}") from None
     first, second = (recorder.golden for recorder in recorders)
-    if first.steps != second.steps or not cells.same(first.result, second.result):
+    if [step[:2] for step in first.steps] != [step[:2] for step in second.steps] or not cells.same(
+        first.result, second.result
+    ):
         raise InputError(
             f"{program.name} does not do the same twice: seed it, and keep no state between calls"
         )
@@ -135,7 +161,7 @@ def golden_run(program: Any) -> Golden:
 
 
 class Trial(_Stepper):
-    """A run with one fault. It is activated once another variable, or the flow, differs."""
+    """A run with one fault. It is activated once a line reads it, or another variable or the flow differs."""
 
     def __init__(self, program: Any, golden: Golden) -> None:
         super().__init__(program)
@@ -145,15 +171,33 @@ class Trial(_Stepper):
         self.path: list[str] = []
         self.mutant: tuple[Any, mutation.Mutant] | None = None
         self._wrong: list[str] = []
-        self._data: tuple[str, int, Any, int] | None = None
+        self._data: tuple[str, int, int, Any, Scripted] | None = None
+        self._where: dict[str, Any] = {"bit": None, "array": None}
         self._planted, self._following, self._repeats = -1, True, 0
 
-    def corrupt(self, variable: str, number: int, model: Any, seed: int) -> None:
-        for self.time, size in self.golden.sizes[variable]:  # noqa: B020
+    def corrupt(self, variable: str, width: int, number: int, model: Any, script: Scripted) -> None:
+        for self.time, size in self.golden.sizes[variable, width]:  # noqa: B020
             if number < size:
                 break
             number -= size
-        self._data = (variable, number, model, seed)
+        self._data = (variable, width, number, model, script)
+
+    def _damage(self, variables: dict[str, Any]) -> None:
+        assert self._data is not None
+        (variable, width, element, model, script), bits = self._data, self.program.bits
+
+        held, key = variables[variable]
+
+        def change(word: int, _: int) -> int:
+            new = corrupted(model, word, self.program._positions(width), script)
+            self._where["bit"] = (new ^ word).bit_length() - 1 if new != word else None
+            return new
+
+        found = (leaf for leaf in cells.leaves(held, key, bits, variable) if leaf.width == width)
+        try:
+            self._where["array"], self.detail = cells.damage(found, element, change, bits)
+        except Exception as error:
+            raise _Unfit(f"{model.name} could not corrupt {variable}: {error}") from None
 
     def repeated(self) -> None:
         self._repeats += 1
@@ -173,16 +217,8 @@ class Trial(_Stepper):
         ):
             return
         if self.count == self.time and self._data:
-            variable, element, model, seed = self._data
             variables = self.variables()  # reading the locals again would undo the damage
-            held, key = variables[variable]
-            rng = random.Random(seed)
-            try:
-                self.detail = variable + cells.damage(
-                    held, key, element, lambda w, n: model.corrupt(w, n, rng), self.program.bits
-                )
-            except Exception as error:
-                raise _Unfit(f"{model.name} could not corrupt {variable}: {error}") from None
+            self._damage(variables)
             self._wrong = self._differing(steps[self.count][1], variables)
             self._following = bool(self._wrong)
         elif self.count >= len(steps) or steps[self.count][0] != line:
@@ -196,6 +232,8 @@ class Trial(_Stepper):
             if self._data and self.activated is None:
                 right = [name in steps[self.count][1] and name not in wrong for name in self._wrong]
                 self.cleared, self._following = (self.count, False) if all(right) else (None, True)
+        if self._following and self.activated is None and self.reads() != steps[self.count][2]:
+            self.activated = self.count
 
     def _differing(self, golden: dict[str, Any], variables: dict[str, Any]) -> list[str]:
         return [name for name, digest in _digests(variables).items() if golden.get(name) != digest]
@@ -216,7 +254,7 @@ class Trial(_Stepper):
         try:
             result = self.call()
             alarms = [name for name, detector in self.program.detectors.items() if detector(result)]
-            right = cells.same(self.golden.result, result)
+            right = self.program._is_right(self.golden.result, result)
         except _Unfit as error:
             raise InputError(*error.args) from None
         except _Overdue:
@@ -249,5 +287,6 @@ class Trial(_Stepper):
             self.detail,
             tuple(self.path[:8]),
             pattern,
-            {"by": why[:80]},
+            {"by": why[:80], **self._where},
+            bool(self._data and self._data[-1].strayed),
         )

@@ -1,0 +1,1 @@
+"""Machine code, run on the Unicorn emulator."""

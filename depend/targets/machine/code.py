@@ -1,0 +1,203 @@
+"""A function of an ELF file as the target of an experiment."""
+
+import itertools
+import os
+import pickle
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from depend._util import cancel, checks
+from depend._util.files import FilePath
+from depend.errors import InputError
+from depend.targets import target
+from depend.targets.machine import space
+from depend.targets.machine.architectures import Architecture, architecture_of
+from depend.targets.machine.emulator import Call
+from depend.targets.machine.faults import Ending, Runs
+from depend.targets.machine.golden import Golden
+from depend.targets.machine.image import Image
+from depend.targets.machine.space import Site, Space
+from depend.targets.target import Fate, Inject, Place, Target, listed, require_extra
+
+_MOST_SITES = 2_000_000
+_DIED = Ending(target.CRASH, -1, "the emulator died")
+
+
+class MachineCode(Target):
+    """A `function` of an ELF executable for ARM Cortex-M, RISC-V or x86-64, run on Unicorn.
+
+    Each of `arguments` is an integer, or bytes or an array to point to. The result is the return value,
+    with the symbols `outputs`: by default all that the function writes outside its stack. Reaching a
+    function named in `detectors` is a detection, a trap is a crash, and a run is overdue after `overdue`
+    times the golden run's instructions.
+
+    `faults` lists any of "register", "program counter", "data", "instruction", "address line" and
+    "data line". A fault flips one bit once; or, if `permanent`, holds it at 0 or 1. `at` lists the
+    numbers of the executed instructions before which one may strike: by default all, or for a permanent
+    fault the first. `prune` runs only one of the flips that lie between two uses of a register or byte.
+    """
+
+    _step, _exact, _counts_failures = "instruction", True, True
+
+    def __init__(
+        self,
+        path: FilePath,
+        function: str = "main",
+        arguments: Sequence[Any] = (),
+        *,
+        faults: Sequence[str] = ("register", "data"),
+        permanent: bool = False,
+        at: int | Iterable[int] | None = None,
+        outputs: Sequence[str] | None = None,
+        detectors: Sequence[str] = (),
+        overdue: float = 10.0,
+        prune: bool = True,
+        name: str | None = None,
+    ) -> None:
+        require_extra("machine", "injection into machine code", "unicorn", "capstone", "elftools")
+        self.name, self._image = name or function, Image(Path(path))
+        if architecture_of(self._image.machine, self._image.bits) is None:
+            raise InputError(
+                f"{path} is for {self._image.machine}, not ARM Cortex-M, RISC-V or x86-64"
+            )
+        self.faults = list(
+            dict.fromkeys(
+                checks.choice("kind of fault", kind, space.KINDS) for kind in listed(faults)
+            )
+        )
+        self.permanent, self.overdue, self.prune = (
+            permanent,
+            checks.positive("overdue", overdue),
+            prune,
+        )
+        self._call = Call(function, list(map(_argument, arguments)), listed(detectors))
+        self._golden = golden = Golden(
+            self._image, self._cpu, self._call, None if outputs is None else listed(outputs)
+        )
+        self._space = Space(
+            self._image, self._cpu, golden, self._steps(0 if at is None and permanent else at)
+        )
+        found = (
+            self._space.permanent(kind) if permanent else self._space.transient(kind, prune)
+            for kind in self.faults
+        )
+        self._sites = list(itertools.islice(itertools.chain(*found), _MOST_SITES + 1))
+        del self._space  # it holds a disassembler, which cannot be sent to a worker
+        if len(self._sites) > _MOST_SITES:
+            raise InputError(
+                f"{self.name} has over {_MOST_SITES:,} places to strike: prune, or give at="
+            )
+
+    @property
+    def _cpu(self) -> Architecture:
+        found = architecture_of(self._image.machine, self._image.bits)
+        assert found is not None
+        return found
+
+    def _steps(self, at: int | Iterable[int] | None) -> Sequence[int]:
+        counts = [step.count for step in self._golden.steps]
+        if at is None:
+            return range(len(counts))
+        wanted = {checks.whole("at", number, 0, self._golden.count - 1) for number in listed(at)}
+        return [
+            k
+            for k, (a, b) in enumerate(itertools.pairwise([*counts, self._golden.count]))
+            if wanted & set(range(a, b))
+        ]
+
+    def _survey(self, seed: int) -> tuple[list[Place], int]:
+        values = 2 if self.permanent else 1
+        return [
+            Place(one.location, one.kind, values * len(one.bits), one.weight) for one in self._sites
+        ], self._golden.count
+
+    def _injector(self, seed: int) -> Inject:
+        runs = Runs(self._image, self._cpu, self._call, self._golden, self.overdue, self.permanent)
+
+        def ending(site: Site, bit: int, stuck: int | None) -> Ending:
+            return (
+                Ending(site.idle, -1)
+                if self.prune and site.idle != target.MASKED
+                else runs.ending(site, bit, stuck)
+            )
+
+        def inject(chosen: Sequence[tuple[int, int]]) -> list[Fate]:
+            faults = []
+            for place, number in chosen:
+                stuck, bit = divmod(number, len((site := self._sites[place]).bits))
+                faults.append((site, site.bits[bit], stuck if self.permanent else None))
+            return [
+                self._fate(*fault, end) for fault, end in zip(faults, _contained(ending, faults))
+            ]
+
+        return inject
+
+    def _fate(self, site: Site, bit: int, stuck: int | None, end: Ending) -> Fate:
+        step, is_memory = (
+            self._golden.steps[site.step],
+            site.kind in (space.DATA, space.INSTRUCTION),
+        )
+        name, offset = (self._image.name_at(int(site.cell)) if is_memory else None) or ("", 0)
+        where = f"{name}+{offset} " if name else f"{site.cell:#x} " if is_memory else ""
+        detail = f"{where}bit {bit}" + f" stuck at {stuck}" * (stuck is not None)
+        more = {"bit": bit, "line": None, "by": end.by, "span": site.span}
+        if end.outcome < target.MASKED:
+            return Fate(end.outcome, step.count, None, None, detail, (), 0, more)
+        uses = (
+            self._golden.uses.get(site.cell, {}) if is_memory or site.kind == space.REGISTER else {}
+        )
+        read = (
+            site.step
+            if site.step in uses
+            else next((at for at in uses if at >= site.step), site.step)
+        )
+        more["line"] = self._image.line_at(
+            self._golden.steps[min(read, len(self._golden.steps) - 1)].pc
+        )
+        began = (
+            self._golden.steps[read].count if read < len(self._golden.steps) else self._golden.count
+        )
+        return Fate(
+            end.outcome, step.count, began, max(end.count, began), detail, (), end.pattern, more
+        )
+
+    def __repr__(self) -> str:
+        return f"<MachineCode {self.name!r}: {self._golden.count:,} instructions>"
+
+
+def _argument(value: Any) -> int | bytes:
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, bytes | bytearray) or getattr(value, "ndim", 0):
+        return value.tobytes() if hasattr(value, "tobytes") else bytes(value)
+    raise InputError(
+        f"an argument of machine code is an integer, bytes or an array, got {value!r:.60}"
+    )
+
+
+def _contained(work: Callable[..., Ending], faults: Sequence[Any]) -> list[Ending]:
+    """In a fork, since a corrupted instruction can make the emulator itself abort."""
+    cancel.check()
+    if not hasattr(os, "fork"):
+        return [work(*fault) for fault in faults]
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            with os.fdopen(writing, "wb") as pipe:
+                pipe.write(
+                    len(data := pickle.dumps([work(*fault) for fault in faults])).to_bytes(8) + data
+                )
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with os.fdopen(reading, "rb") as pipe:
+        data = pipe.read(int.from_bytes(pipe.read(8)))
+    os.waitpid(child, 0)
+    if data or len(faults) == 1:
+        return pickle.loads(data) if data else [_DIED]
+    return _contained(work, faults[: len(faults) // 2]) + _contained(
+        work, faults[len(faults) // 2 :]
+    )

@@ -1,0 +1,1 @@
+"""Transistor circuits, simulated by ngspice."""

@@ -1,0 +1,200 @@
+"""A SPICE netlist as the target of an experiment, after FOCUS (Iyer and Tang 1993, 3.1)."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from depend._util import cancel, checks
+from depend._util.files import FilePath
+from depend.errors import InputError
+from depend.targets import target
+from depend.targets.spice.ngspice import NODE, Deck, Pulse
+from depend.targets.target import Fate, Inject, Place, Target, listed, text_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NO_EFFECT, UPSET, LATCHED, PIN = EFFECTS = (
+    "no effect",
+    "logic upset",
+    "latched error",
+    "pin error",
+)
+_OUTCOMES = {
+    NO_EFFECT: target.NOT_ACTIVATED,
+    UPSET: target.MASKED,
+    LATCHED: target.SILENT,
+    PIN: target.SILENT,
+}
+_MARGIN = 0.2  # of the threshold, by which a voltage must differ, so that a slightly late edge is no error
+_PRECISION, _LEAST, _MOST = 0.003, 1e-18, 1e-9  # of a critical charge, and its range in coulombs
+
+
+class Transistors(Target):
+    """A SPICE netlist (a path, or the text itself), in which a particle deposits charge at a node.
+
+    A fault is one of `charges`, in coulombs, at one of `nodes` (by default all that no voltage source
+    drives), at one of `times`, in seconds (by default a quarter of the run). The current rises and falls
+    with the time constants `rise` and `fall`, and pushes the node towards its other logic level.
+    The run lasts `until`, by default as the netlist's ``.tran`` says. Logic levels part at `threshold`,
+    by default half the highest voltage.
+
+    The table's ``effect`` is a "pin error" if one of `pins` is ever wrong, else a "latched error" if one of
+    `latches` is wrong at the end, else a "logic upset" if any node is ever wrong. The first two are silent
+    corruptions, and an upset is masked. ``width`` is for how long the struck node was wrong.
+    """
+
+    _step, _exact = "picosecond", True
+
+    def __init__(
+        self,
+        source: FilePath,
+        *,
+        charges: Sequence[float] = (1e-14, 3e-14, 1e-13, 3e-13, 1e-12),
+        nodes: Sequence[str] | None = None,
+        times: Sequence[float] | None = None,
+        latches: Sequence[str] = (),
+        pins: Sequence[str] = (),
+        until: float | None = None,
+        threshold: float | None = None,
+        rise: float = 1e-11,
+        fall: float = 1e-10,
+        name: str | None = None,
+    ) -> None:
+        is_text = isinstance(source, str) and "\n" in source
+        self.name = name or ("cell" if is_text else Path(source).stem)
+        text = str(source) if is_text else text_of(source)
+        self._deck = Deck(text, Path.cwd() if is_text else Path(source).resolve().parent, self.name)
+        if until is None and self._deck.until is None:
+            raise InputError(f"{self.name} has no .tran line with a plain end time: give until=")
+        self.until = checks.positive("until", self._deck.until if until is None else until)
+        self.rise, self.fall = checks.positive("rise", rise), checks.positive("fall", fall)
+        self.charges = [checks.positive("a charge", charge) for charge in listed(charges)]
+        self.times = [
+            checks.positive("a time", time)
+            for time in listed(self.until / 4 if times is None else times)
+        ]
+        if rise >= fall or max(self.times, default=math.inf) + 5 * fall > self.until:
+            raise InputError(
+                "a pulse must rise faster than it falls, and have five times `fall` before the run ends"
+            )
+        self._times, self._golden = self._deck.run(self.until, None)
+        driven = {
+            word
+            for line in text.lower().splitlines()[1:]
+            if line.lstrip()[:1] == "v"
+            for word in line.split()[1:3]
+        }
+        self.nodes = self._named(
+            [node for node in self._golden if node not in driven and NODE.fullmatch(node)]
+            if nodes is None
+            else nodes
+        )
+        self.latches, self.pins = self._named(latches), self._named(pins)
+        highest = max(voltages.max() for voltages in self._golden.values())
+        if threshold is None and highest < 1e-3:
+            raise InputError(
+                f"{self.name} has no supply to take a logic level from: give threshold="
+            )
+        self.threshold = checks.positive(
+            "threshold", highest / 2 if threshold is None else threshold
+        )
+
+    def _named(self, nodes: Sequence[str]) -> list[str]:
+        return [checks.choice("node", str(node).lower(), self._golden) for node in listed(nodes)]
+
+    def _doubts(self) -> list[str]:
+        return (
+            []
+            if self.latches or self.pins
+            else ["No latches or pins are named, so no strike counts as an error."]
+        )
+
+    def _strike(self, node: str, charge: float, time: float) -> tuple[str, float, float | None]:
+        """Its effect, the width of the node's wrong pulse, and when anything first went wrong."""
+        cancel.check()
+        sign = -1 if np.interp(time, self._times, self._golden[node]) > self.threshold else 1
+        times, voltages = self._deck.run(
+            self.until, None, Pulse(node, time, sign * charge, self.rise, self.fall)
+        )
+        wrong = {}
+        for name, golden in self._golden.items():
+            right, now = np.interp(times, self._times, golden), voltages[name]
+            crossed = (now > self.threshold) != (right > self.threshold)
+            wrong[name] = crossed & (abs(now - right) > _MARGIN * self.threshold) & (times >= time)
+        anywhere = np.any(list(wrong.values()), axis=0)
+        happened = (
+            True,
+            anywhere.any(),
+            any(wrong[x][-1] for x in self.latches),
+            any(wrong[x].any() for x in self.pins),
+        )
+        effect = [effect for effect, did in zip(EFFECTS, happened) if did][-1]
+        width = float(np.diff(times) @ (wrong[node][1:] / 2 + wrong[node][:-1] / 2))
+        return effect, width, float(times[anywhere.argmax()]) if anywhere.any() else None
+
+    def critical_charges(self, effect: str = UPSET) -> "pd.Series":
+        """For each node, the least charge that has `effect` or a worse one at any of the times.
+
+        It is found by bisection to 0.3%, and is infinite if a nanocoulomb does not do it.
+        """
+        import pandas as pd
+
+        worse = EFFECTS[EFFECTS.index(checks.choice("effect", effect, EFFECTS[1:])) :]
+
+        def least(node: str, time: float) -> float:
+            low, high = _LEAST, 1e-15
+            while self._strike(node, high, time)[0] not in worse:
+                if (low := high) >= _MOST:
+                    return math.inf
+                high *= 4
+            while high > (1 + _PRECISION) * low:
+                middle = math.sqrt(low * high)
+                low, high = (
+                    (low, middle)
+                    if self._strike(node, middle, time)[0] in worse
+                    else (middle, high)
+                )
+            return high
+
+        found = {node: min(least(node, time) for time in self.times) for node in self.nodes}
+        return pd.Series(found, name="critical charge").rename_axis("node")
+
+    def _survey(self, seed: int) -> tuple[list[Place], int]:
+        pairs = itertools.product(self.nodes, self.charges)
+        return [
+            Place(node, f"{charge * 1e15:g} fC", len(self.times)) for node, charge in pairs
+        ], _picoseconds(self.until)
+
+    def _injector(self, seed: int) -> Inject:
+        def fate(place: int, number: int) -> Fate:
+            node, charge = (
+                self.nodes[place // len(self.charges)],
+                self.charges[place % len(self.charges)],
+            )
+            effect, width, first = self._strike(node, charge, self.times[number])
+            began = None if first is None else _picoseconds(first)
+            more = {"effect": effect, "charge": charge, "width": width}
+            return Fate(
+                _OUTCOMES[effect],
+                _picoseconds(self.times[number]),
+                began,
+                began,
+                effect,
+                (),
+                0,
+                more,
+            )
+
+        return lambda chosen: [fate(*fault) for fault in chosen]
+
+    def __repr__(self) -> str:
+        return f"<Transistors {self.name!r}: {len(self.nodes)} nodes>"
+
+
+def _picoseconds(seconds: float) -> int:
+    return round(seconds * 1e12)

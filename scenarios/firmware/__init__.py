@@ -1,0 +1,1 @@
+"""A small C program, and what it compiles to."""

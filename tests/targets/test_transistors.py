@@ -1,0 +1,78 @@
+import math
+import shutil
+
+import pytest
+from support import depend_json
+
+import depend as dp
+from scenarios.charge_to_system import latch
+from scenarios.gate_to_system import accumulator
+
+needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+LEAKY = "leaky\nc1 n 0 100f\nr1 n 0 10k\n.tran 1p 10n uic\n.control\nrun\n.endc\n.end\n"
+
+
+@needs_ngspice
+def test_the_critical_charge_of_a_lone_capacitor():
+    lone = dp.Transistors("lone\nc1 n 0 50f\n.tran 1p 2n uic\n", threshold=0.9)
+    assert lone.critical_charges()["n"] == pytest.approx(50e-15 * 0.9, rel=0.01, abs=0)
+
+
+@needs_ngspice
+def test_a_leaky_node_is_wrong_for_as_long_as_its_charge_takes_to_drain():
+    target = dp.Transistors(
+        LEAKY, threshold=1, charges=[5e-14, 4e-13, 2e-12], rise=1e-13, fall=2e-12, pins=["n"]
+    )
+    table = dp.inject(target).table
+    assert table["effect"].tolist() == ["no effect", "pin error", "pin error"]
+    assert table["width"].tolist() == pytest.approx(
+        [0, 1e-9 * math.log(4), 1e-9 * math.log(20)], rel=0.02, abs=0
+    )
+
+
+@needs_ngspice
+def test_a_latch_is_harder_with_more_capacitance_and_supply():
+    def critical(**changes):
+        cell = latch(**changes)
+        cell.nodes = ["q"]
+        return cell.critical_charges("latched error")["q"]
+
+    assert critical(capacitance=4e-14) > critical() < critical(supply=2.5) < math.inf
+
+
+@needs_ngspice
+def test_the_command_and_each_effect(here):
+    (here / "leaky.cir").write_text(LEAKY.replace(".tran", "v1 supply 0 2\n.tran"))
+    found = depend_json(
+        "inject",
+        "leaky.cir",
+        "--charges",
+        "1e-14,1e-12,1e-8",
+        "--latches",
+        "n",
+        "--dictionary",
+        "cell.json",
+    )
+    assert found["effects"] == pytest.approx(
+        dict.fromkeys(("no effect", "logic upset", "latched error"), 1 / 3)
+    )
+    assert dp.FaultDictionary.load("cell.json").outcomes["silent corruption"] == pytest.approx(
+        1 / 3
+    )
+    with pytest.raises(dp.InputError, match="could not simulate"):
+        dp.Transistors("bad\nx1 a b missing\n.tran 1p 2n\n")
+
+
+def test_the_gate_level_uses_a_cells_dictionary():
+    cell = dp.FaultDictionary(outcomes={"masked": 3, "silent corruption": 1})
+    always, seldom = (
+        dp.inject(accumulator(2, "upset", one), injections="all") for one in (None, cell)
+    )
+    assert seldom["detected"].value == pytest.approx(always["detected"].value / 4)
+    assert always["detected"].value > 0.5
+
+
+def test_without_ngspice_it_says_how_to_install_it(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(dp.InputError, match="apt install ngspice"):
+        latch()
