@@ -10,6 +10,7 @@ import campaigns
 import cluster
 import features
 import field
+import injection
 import rare
 import solvers
 import trees
@@ -38,6 +39,7 @@ SECTIONS = [
         field.logs,
         field.snapshots,
         solvers.circuits,
+        injection.machine_code,
     ),
 ]
 

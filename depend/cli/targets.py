@@ -72,7 +72,7 @@ def _file_options(
     readers["hold"] = lambda text: {
         name: int(value) for name, value in (word.split("=") for word in _words(text))
     }
-    found = {}
+    found: dict[str, Any] = {}
     for name, text in given.items():
         try:
             found |= {name: readers.get(name, _words)(text)} if text else {}

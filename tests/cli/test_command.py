@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 
@@ -43,6 +44,9 @@ def call(here, monkeypatch):
 @pytest.mark.parametrize("name", bundled())
 def test_every_scenario_runs_by_name(call, name):
     assert name in call("scenarios")
+    if name == "charge-to-system" and not shutil.which("ngspice"):
+        assert "install ngspice" in call("run", name, status=2)
+        return
     found = call("run", name, "--runs", 6, "--json")
     assert all(
         {"value", "low", "high", "stderr"} == set(measure) for measure in found["measures"].values()

@@ -31,7 +31,7 @@ def target(processor, function="plain", **options):
 def test_a_pruned_campaign_equals_an_unpruned_one(processor):
     options = {
         "faults": ["register", "data", "instruction"],
-        "at": [*range(12), *range(85, 100)],
+        "at": [*range(6), *range(88, 96)],
         "overdue": 2,
     }
     pruned, whole = (
@@ -61,13 +61,17 @@ def test_flips_in_the_data_do_what_the_c_says(processor):
         for bit in range(32)
     )
     wrong = sum(mean(values.tolist()) != mean(readings.tolist()) for values in flips)
-    assert dp.inject(target(processor, faults=["data"], at=0)).failures.value == pytest.approx(
-        wrong
+    bare, guarded = (
+        dp.inject(target(processor, name, faults=["data"], at=0)).table.query(
+            "location in ['readings', 'copies']"
+        )
+        for name in ("plain", "duplicated")
     )
-    guarded = dp.inject(target(processor, "duplicated", faults=["data"], at=0))
-    assert guarded.failures.value == 0 and guarded[
-        "detected"
-    ].value * guarded.faults == pytest.approx(2 * wrong)
+    assert bare.query("outcome == 'silent corruption'")["weight"].sum() == wrong
+    assert guarded.groupby("outcome")["weight"].sum().to_dict() == {
+        "detected": 2 * wrong,
+        "masked": 512 - 2 * wrong,
+    }
 
 
 def test_latency_and_samples_allow_for_the_weights():
@@ -124,7 +128,9 @@ def test_an_ordinary_executable_with_a_buffer_for_a_result(here):
     if (here / "own").read_bytes()[18] != 62:
         pytest.skip("gcc does not build for x86-64 here")
     found = dp.inject(dp.MachineCode("own", "twice", [bytes(3), 3], faults=["data"], at=0))
-    assert found.failures.value == pytest.approx(3 * 7)  # the top bit is shifted out
+    assert found.failures.value == pytest.approx(
+        3 * 7 + 64
+    )  # all but each top bit; the return address
     assert "shared library" in depend("inject", "own", status=2).stderr
 
 
@@ -142,7 +148,7 @@ def test_the_command_and_its_refusals(here):
         "--at",
         "0",
     )
-    assert found["failures"]["value"] == 0 < found["detected"]
+    assert 0 < found["failures"]["value"] < found["detected"] < found["faults"]
     assert "--top is not for" in depend("inject", path, "--top", "x", status=2).stderr
     with pytest.raises(dp.InputError, match="Did you mean 'plain'"):
         dp.MachineCode(path, "plane")

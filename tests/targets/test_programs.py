@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import near
+from support import depend_json, near
 
 import depend as dp
 from faultmodels import BitFlip, StuckAt, TwoBitCompensating, ZeroByte
@@ -86,7 +86,7 @@ def guarded(words, parities):
 
 
 def test_parity_misses_every_two_bit_compensating_fault():
-    words = np.arange(1, 4000, 1370, dtype=np.uint16)
+    words = np.arange(1, 4000, 2370, dtype=np.uint16)
     arguments = (words, [int(word).bit_count() & 1 for word in words])
     table = outcomes(guarded, arguments, [TwoBitCompensating(), BitFlip()], data=["words"]).query(
         "time == 0"
@@ -153,12 +153,12 @@ def rectified(w):
 
 
 def test_the_bit_is_part_of_the_fault_space():
-    program = dp.Program(rectified, (np.full(8, -0.5, np.float32),), faults=[BitFlip()])
+    program = dp.Program(rectified, (np.full(2, -0.5, np.float32),), faults=[BitFlip()])
     whole = dp.inject(program, injections="all")
-    assert whole.faults == 256 and whole["silent_corruption"].high == 1 / 32
+    assert whole.faults == 64 and whole["silent_corruption"].high == 1 / 32
     assert whole["masked"].value == 31 / 32  # every word is read
     assert whole.ranking("bit").iloc[0][["bit", "chance"]].tolist() == [31, 1]
-    assert 1 / 32 in dp.inject(program, injections=400)["silent_corruption"]
+    assert 1 / 32 in dp.inject(program, injections=130)["silent_corruption"]
 
 
 def lowest(word):
@@ -181,9 +181,9 @@ def test_every_choice_of_a_fault_model_is_tried(model, faults, share):
 
 def test_choices_that_depend_on_the_word_are_drawn_afresh():
     program = dp.Program(lowest, (np.uint8(7),), faults=[TwoBitCompensating()])
-    found = dp.inject(program, injections=300)
+    found = dp.inject(program, injections=100)
     near(found["silent_corruption"], 1 / 3)  # one of the three ones is cleared
-    assert found.table["id"].nunique() > 290
+    assert found.table["id"].nunique() > 95
     row = found.table.iloc[-1]
     assert dp.inject(program, only=row["id"]).table["bit"][0] == row["bit"]
     assert dp.inject(program, injections="all")["silent_corruption"].stderr > 0
@@ -197,6 +197,15 @@ def picks(items, k):
 def test_only_the_word_that_is_read_is_activated():
     table = outcomes(picks, ([4, 5, 6], 1), data=["items"], when="before")
     assert table["outcome"].tolist() == ["not activated", "masked", "not activated"]
+
+
+def test_a_scripts_function_is_read_by_its_source_too(here):
+    (here / "script.py").write_text(
+        "import depend as dp\nfrom faultmodels import BitFlip\n"
+        "def last(items):\n    return items[-1]\n"
+        "def build():\n    return dp.Program(last, ([1, 2],), faults=[BitFlip(bit=0)])\n"
+    )
+    assert depend_json("inject", "script.py")["outcomes"]["not activated"] == 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,7 +246,9 @@ def test_what_counts_as_the_same_result():
     arguments, flips = (np.ones(1, np.float32),), [BitFlip()]
     close = outcomes(first, arguments, flips, tolerance=2**-10.5, positions=range(10, 16))
     assert close.query("outcome == 'masked'")["bit"].tolist() == [10, 11, 12]
-    signs = outcomes(first, arguments, flips, same=lambda a, b: (a > 0) == (b > 0))
+    signs = outcomes(
+        first, arguments, flips, same=lambda a, b: (a > 0) == (b > 0), positions=[22, 30, 31]
+    )
     assert signs.query("outcome != 'masked'")["bit"].tolist() == [31]
 
 

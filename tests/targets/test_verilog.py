@@ -13,7 +13,8 @@ def word(run, name, bits):
 def test_an_adder_and_a_counter_match_python():
     design = """
     module adder(input [7:0] a, b, input carry, output [8:0] sum); assign sum = a + b + carry; endmodule
-    module both(input clk, rst, enable, carry, input [7:0] a, b, output [8:0] sum, output [3:0] shown, output one);
+    module both(input clk, rst, enable, carry, input [7:0] a, b,
+                output [8:0] sum, output [3:0] shown, output one);
       reg [3:0] count = 5;
       adder inner(a, b, carry, sum);
       always @(posedge clk) if (rst && a[2:0] == 0) count <= 0; else if (enable) count <= count + 1;

@@ -110,7 +110,11 @@ class _Design:
         for cell in self._cells:
             pins = cell["connections"]
             if cell["type"] not in (*_CELLS, "$_MUX_"):
-                kind = "a latch" if "LATCH" in cell["type"] else f"the cell {cell['type']}"
+                kind = (
+                    "a latch"
+                    if "LATCH" in cell["type"] or cell["type"] == "$_FF_"
+                    else f"the cell {cell['type']}"
+                )
                 raise self._error(cell, f"{kind} is not supported")
             inputs[_output(cell)] = [pins[pin][0] for pin in "ABSD" if pin in pins]
         waiting, counts = deque((bit, name) for bit, name in self._names.items()), Counter[str]()

@@ -97,7 +97,7 @@ class MachineCode(Target):
         return found
 
     def _steps(self, at: int | Iterable[int] | None) -> Sequence[int]:
-        counts = [step.count for step in self._golden.steps]
+        counts = [step.time for step in self._golden.steps]
         if at is None:
             return range(len(counts))
         wanted = {checks.whole("at", number, 0, self._golden.count - 1) for number in listed(at)}
@@ -144,7 +144,7 @@ class MachineCode(Target):
         detail = f"{where}bit {bit}" + f" stuck at {stuck}" * (stuck is not None)
         more = {"bit": bit, "line": None, "by": end.by, "span": site.span}
         if end.outcome < target.MASKED:
-            return Fate(end.outcome, step.count, None, None, detail, (), 0, more)
+            return Fate(end.outcome, step.time, None, None, detail, (), 0, more)
         uses = (
             self._golden.uses.get(site.cell, {}) if is_memory or site.kind == space.REGISTER else {}
         )
@@ -157,10 +157,10 @@ class MachineCode(Target):
             self._golden.steps[min(read, len(self._golden.steps) - 1)].pc
         )
         began = (
-            self._golden.steps[read].count if read < len(self._golden.steps) else self._golden.count
+            self._golden.steps[read].time if read < len(self._golden.steps) else self._golden.count
         )
         return Fate(
-            end.outcome, step.count, began, max(end.count, began), detail, (), end.pattern, more
+            end.outcome, step.time, began, max(end.time, began), detail, (), end.pattern, more
         )
 
     def __repr__(self) -> str:
@@ -170,7 +170,7 @@ class MachineCode(Target):
 def _argument(value: Any) -> int | bytes:
     if isinstance(value, Integral):
         return int(value)
-    if isinstance(value, bytes | bytearray) or getattr(value, "ndim", 0):
+    if isinstance(value, bytes | bytearray) or bool(getattr(value, "shape", ())):
         return value.tobytes() if hasattr(value, "tobytes") else bytes(value)
     raise InputError(
         f"an argument of machine code is an integer, bytes or an array, got {value!r:.60}"

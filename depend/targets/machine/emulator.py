@@ -49,6 +49,10 @@ class Emulator:
         import unicorn
 
         self.cpu, self.uc, self._error = cpu, unicorn.Uc(*cpu.emulator), unicorn.UcError
+        if (
+            cpu.bits == 64
+        ):  # or the top bits of an address would be ignored, where a processor traps
+            self.uc.ctl_set_tlb_mode(unicorn.UC_TLB_VIRTUAL)  # type: ignore[attr-defined]
         self.regions: dict[str, range] = {}
         self._rights: dict[int, int] = {}
         self._load(image, call)

@@ -16,7 +16,7 @@ Change = Callable[[int], int]
 
 class Ending(NamedTuple):
     outcome: int
-    count: int
+    time: int
     by: str = ""
     pattern: int = 0
 
@@ -100,7 +100,7 @@ class Runs:
         emulator, mask, self._bus, self._acted = self._emulator, 1 << bit, None, stuck is None
         emulator.restart()
         try:
-            emulator.run(self._golden.steps[site.step].count)
+            emulator.run(self._golden.steps[site.step].time)
             if stuck is None:
                 self._flip(site, lambda word: word ^ mask)
             else:

@@ -20,10 +20,10 @@ class Access(NamedTuple):
 
 
 class Step(NamedTuple):
-    """An instruction, or an IT block, at `pc`, after `count` others."""
+    """An instruction, or an IT block, at `pc`, after `time` others."""
 
     pc: int
-    count: int
+    time: int
     accesses: list[Access]
 
 
@@ -59,7 +59,8 @@ class Golden:
             raise InputError(
                 f"{call.function} returns nothing and writes nothing, so no fault could show"
             )
-        for cell in (*self.registers, *(x for span in self.outputs for x in span)):
+        last: list[Cell] = [*self.registers, *(x for span in self.outputs for x in span)]
+        for cell in last:
             self.uses[cell][len(self.steps)] = True
         self.result = self.result_of(emulator)
 
@@ -111,7 +112,8 @@ class Golden:
     def _note(self, step: Step, code: range, read: set[str], replaced: set[str]) -> None:
         now = len(self.steps) - 1
         self.fetched.update(code)
-        for cell in (*code, *read, *replaced):
+        cells: list[Cell] = [*code, *read, *replaced]
+        for cell in cells:
             self.uses[cell][now] = cell not in replaced
         for is_write, address, size in step.accesses:
             for byte in range(address, address + size):

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import linecache
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -99,6 +100,9 @@ class Program(Target):
         self._is_right = same or partial(
             cells.same, tolerance=checks.non_negative("tolerance", tolerance)
         )
+        self._source = "".join(
+            linecache.getlines(function.__code__.co_filename)
+        )  # a worker may lack it
         self._radices: dict[tuple[int, int], list[int] | None] = {}
         self.data = [data] if isinstance(data, str) else data
         named = {name.split(".")[0] for name in self.data or ()} - set(

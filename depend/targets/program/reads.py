@@ -6,7 +6,6 @@ A run that sees another value in one of them than the golden run did has activat
 import ast
 import dis
 import functools
-import linecache
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from types import CodeType, FrameType
@@ -27,7 +26,7 @@ class Read(NamedTuple):
     callee: CodeType | None = None
 
 
-def seen(frame: FrameType, local: Mapping[str, Any]) -> tuple[Any, ...]:
+def seen(frame: FrameType, local: Mapping[str, Any], source: str) -> tuple[Any, ...]:
     """A digest of each value that the frame's next line reads."""
     found, file = [], frame.f_code.co_filename
 
@@ -41,7 +40,7 @@ def seen(frame: FrameType, local: Mapping[str, Any]) -> tuple[Any, ...]:
                 continue
         return None
 
-    for paths, callee in (_by_source(file) or _by_bytecode(frame.f_code)).get(frame.f_lineno, ()):
+    for paths, callee in (by_source(source) or _by_bytecode(frame.f_code)).get(frame.f_lineno, ()):
         code = getattr(first([callee]), "__code__", None) if callee else None
         if getattr(code, "co_filename", None) != file:  # or else the callee's own lines will tell
             found.append(cells.digest(first(paths)))
@@ -49,10 +48,10 @@ def seen(frame: FrameType, local: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 @functools.cache
-def _by_source(file: str) -> dict[int, list[Read]]:
+def by_source(source: str) -> dict[int, list[Read]]:
     found = defaultdict(list)
     try:
-        for line, read in _reads(ast.parse("".join(linecache.getlines(file))), None):
+        for line, read in _reads(ast.parse(source), None):
             found[line].append(read)
     except (SyntaxError, RecursionError):
         return {}

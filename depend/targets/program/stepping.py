@@ -105,7 +105,7 @@ class _Stepper:
 
     def reads(self) -> tuple[Any, ...]:
         """What the next line will see of the `variables`."""
-        return reads.seen(self._stack[-1], self._locals)
+        return reads.seen(self._stack[-1], self._locals, self.program._source)
 
     def step(self, line: int) -> None:
         raise NotImplementedError
@@ -165,6 +165,7 @@ class Trial(_Stepper):
 
     def __init__(self, program: Any, golden: Golden) -> None:
         super().__init__(program)
+        reads.by_source(program._source)  # once, and not in every fork
         self.golden, self.time, self.detail = golden, 0, ""
         self.activated: int | None = None
         self.cleared: int | None = None
