@@ -6,7 +6,7 @@ import subprocess
 import warnings
 from functools import partial
 
-from common import DATA, table, timed
+from common import DATA, best, table, timed
 
 import depend as dp
 
@@ -43,9 +43,7 @@ def _galileo():
     cases = [
         (path, measure) for path, measure in cases if path.stem != "pdep4"
     ]  # it is no Markov chain
-    for case in cases:
-        _ours(*case)
-    ours, theirs = ([timed(partial(work, *case)) for case in cases] for work in (_ours, _storm))
+    ours, theirs = zip(*(best([partial(_ours, *case), partial(_storm, *case)]) for case in cases))
     agree = sum(math.isclose(a, b, rel_tol=1e-4) for (_, a), (_, b) in zip(ours, theirs))
     a, b = (sum(seconds for seconds, _ in found) for found in (ours, theirs))
     return f"Galileo, {len(cases)} values, {agree} alike", "Storm", a, b, a / b

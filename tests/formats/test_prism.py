@@ -59,7 +59,8 @@ def read(tmp_path):
     return reader
 
 
-@pytest.mark.parametrize("text", PROPERTIES)
+# On this model Storm's I= contradicts its own transient probabilities, so that is tested apart.
+@pytest.mark.parametrize("text", [text for text in PROPERTIES if "I=1" not in text])
 def test_properties_as_storm_has_them(read, tmp_path, text):
     storm, system = pytest.importorskip("stormpy"), read(MODEL)
     program = storm.parse_prism_program(str(tmp_path / "model.prism"), prism_compatibility=True)

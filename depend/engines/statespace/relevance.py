@@ -14,6 +14,17 @@ from depend._numba.records import Ints
 from depend.model.activities import Lowered
 from depend.model.expressions import Assign
 
+_DENSE = 300  # vertices, up to which a sparse matrix costs more to call than it saves
+
+
+def _marked(places: list[tuple[int, int]], rows: int, columns: int) -> Any:
+    at = tuple(np.array(places).T)
+    if rows > _DENSE:
+        return sparse.csr_array((np.ones(len(places), np.float32), at), (rows, columns))
+    matrix = np.zeros((rows, columns), np.float32)
+    matrix[at] = 1
+    return matrix
+
 
 class Relevance:
     """Its vertices are the nodes, and then the activities."""
@@ -24,23 +35,29 @@ class Relevance:
         self._guards, self._wanted = (
             np.array([a.guard for a in net.activities], int).reshape(-1, 2).T
         )
-        self._levels = [
-            (gates, w.maximum(0), w.minimum(0), low, high) for gates, w, low, high in levels
-        ]
+        size = self._count + len(net.activities)
+        self._levels = []
+        for gates, weights, low, high in levels:
+            dense = weights.toarray().astype(float) if size <= _DENSE else None
+            signed = (
+                (weights.maximum(0), weights.minimum(0))
+                if dense is None
+                else (np.maximum(dense, 0), np.minimum(dense, 0))
+            )
+            self._levels.append((gates, *signed, low, high))
         self._roots = [net.up.node, *(x for rate in net.rewards.values() for x, _ in rate.terms)]
         needs = [(y, x) for x, node in enumerate(net.nodes) for y, _ in node.terms]
-        written = np.zeros((len(net.nodes), len(net.activities)), np.float32)
+        written, column = [], {x: k for k, x in enumerate(variables)}
         for a, activity in enumerate(net.activities):
             read = [activity.guard.node, *(x for factor in activity.speed for x, _ in factor.terms)]
             needs += [(x, self._count + a) for x in read]
             for effect in (e for outcome in activity.outcomes for e in outcome.each(Assign)):
                 needs.append((self._count + a, effect.node))
-                written[effect.node, a] = 1
-        size = self._count + len(net.activities)
-        self._needed_by = sparse.csr_array(
-            (np.ones(len(needs), np.float32), tuple(np.array(needs).T)), (size, size)
+                written.append((a, column[effect.node]))
+        self._needed_by, self._written = (
+            _marked(needs, size, size),
+            _marked(written, len(net.activities), len(variables)),
         )
-        self._written = sparse.csr_array(written[variables].T)
 
     @staticmethod
     def suits(net: Lowered) -> bool:
@@ -75,7 +92,7 @@ class Relevance:
 
     def _open(self, flags: Ints) -> Any:
         """The unsettled nodes and the live activities, by interval arithmetic."""
-        least, most = np.ones((2, self._count, len(flags)), np.int32)
+        least, most = np.ones((2, self._count, len(flags)))
         least[self._variables], most[self._variables] = (
             np.minimum(flags, self._final).T,
             np.maximum(flags, self._final).T,

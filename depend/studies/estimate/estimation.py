@@ -79,7 +79,7 @@ def estimate(
         if spread := spread_over_time(system):
             timed, name = spread
             chance = again(timed, name, horizon=1.0, rel_error=rel_error, budget=budget)
-            return _as(measure, replace(chance, horizon=None))
+            return _as(measure, replace(chance, horizon=None, _replays=False))
         if horizon in (None, math.inf) and all(one.delay is None for one in net.activities):
             horizon = 1.0
         elif horizon == math.inf:
@@ -162,7 +162,7 @@ def _of_property(system: System, text: str, estimator: Callable[..., Estimation]
         )
     found = estimator(asked.system, asked.measure, horizon=asked.horizon)._scaled(asked.scale)
     history = tuple((count, step._scaled(asked.scale)) for count, step in found.history)
-    return replace(found, measure=text, horizon=None, history=history)
+    return replace(found, measure=text, horizon=None, history=history, _replays=False)
 
 
 def _method(method: str | Biasing) -> Method | None:

@@ -34,6 +34,7 @@ MOMENTARY = ("unavailability", "point_unavailability")  # the chance of a state 
 # An approximation in combining modules may be off by at most this share of the error asked for.
 SLACK = 0.05
 _ROUNDING = 1e-14
+_SMALL = 24  # activities
 
 
 @dataclass(frozen=True)
@@ -239,9 +240,12 @@ def _samples(request: Request, estimands: list[Estimand]) -> list[Sample]:
 
 
 def _of_modules(request: Request, modules: Modules) -> Measure | None:
-    # Where all that fails stays down, to have failed by a time is to be down then.
-    lasting = request.measure == "unreliability" and stays_false(
-        directions(modules.graph), modules.net.up
+    # Where all that fails stays down, to have failed by a time is to be down then. A small system is
+    # still sampled whole, which shows its paths to failure.
+    lasting = (
+        request.measure == "unreliability"
+        and len(modules.net.activities) > _SMALL
+        and stays_false(directions(modules.graph), modules.net.up)
     )
     vote = modules.series(nested=lasting or request.measure in MOMENTARY)
     copies = [len(conditions) for conditions in modules.conditions]

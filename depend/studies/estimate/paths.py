@@ -68,6 +68,11 @@ def _hits(sample: Sample, net: Lowered) -> Hits:
 
 def main_paths(measure: Measure) -> tuple[tuple[str, float], ...]:
     """The faults that were outstanding at each hit, with copies of a part counted as one kind."""
+    inputs = (
+        measure.vote.inputs if measure.vote and measure.request.measure not in MOMENTARY else ()
+    )
+    if any(isinstance(one, Vote) for one, _ in inputs):  # a module's path is not the system's
+        return ()
     net, shares = lowered(measure.request.system), measure.elasticities()
     steps = list(_steps(net))
     each: list[dict[Path, float]] = []

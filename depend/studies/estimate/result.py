@@ -57,6 +57,7 @@ class Estimation(Result, Estimate):
     _sound: bool = True
     _how: str = ""
     _measure: Measure | None = None
+    _replays: bool = True  # whether its runs are those of the user's own system
 
     def _at(self, confidence: float) -> Estimate:
         if self._measure is None:
@@ -82,7 +83,11 @@ class Estimation(Result, Estimate):
     @cached_property
     def failing_runs(self) -> tuple[str, ...]:
         """Some of the runs that failed, the likeliest first, each as a name that `explain` replays."""
-        return failing_runs(self._measure, self._system) if self._measure and self.hits else ()
+        return (
+            failing_runs(self._measure, self._system)
+            if self._measure and self.hits and self._replays
+            else ()
+        )
 
     def _diagnostics(self) -> dict[str, Any]:
         names = (

@@ -21,7 +21,7 @@ def spread_over_time(system: System) -> tuple[System, str] | None:
     """That system, and the measure to take at time 1; if all its activities are independent draws."""
     net = lowered(system)
     events = [_as_failure(activity) for activity in net.activities]
-    if net.behaviour or not all(events):
+    if net.behaviour or not events or not all(events):
         return None
     flags = [
         x

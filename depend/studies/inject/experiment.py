@@ -246,7 +246,7 @@ class Experiment(NamedEstimates):
             "detected": self._counts()["detected"],
             "outcomes": self._counts(),
             "measures": self.measures,
-            "failures": self.failures,
+            **({"failures": self.failures} if self._counts_failures else {}),
             **({"effects": dict(self._effects())} if "effect" in self.table else {}),
             "ranking": self.ranking().head(20),
         }

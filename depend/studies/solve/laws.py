@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from depend._numba.records import Ints
+from depend.engines.rare.traits import Traits
 from depend.engines.statespace.clockwork import fixed_events
 from depend.engines.statespace.explorer import ExploredStates, explore
 from depend.engines.statespace.piecewise import Piecewise
@@ -117,6 +118,17 @@ class Renewing(Markovian):
         assert isinstance(states, ExploredStates)
         running = states.space.running(states.rows, states.space.values(states.rows))
         if (running[~(chain._down & until_failure)].sum(1) > 1).any():
+            raise refusal
+        # A cycle of fixed times that begins at a random one may keep in step with another's.
+        varied = np.array([getattr(one.delay, "_continuous", False) for one in net.activities])
+        late = running[chain._limit > 0].any(0)
+        start = np.array(Traits(net).at_start)
+        if (
+            not until_failure
+            and late.any()
+            and not (late & varied).any()
+            and not (late & start).any()
+        ):
             raise refusal
         super().__init__(chain)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from depend._util import cancel, checks
 from depend._util.files import FilePath
-from depend.errors import InputError
+from depend.errors import InputError, RunError
 from depend.targets import target
 from depend.targets.machine import space
 from depend.targets.machine.architectures import Architecture, architecture_of
@@ -186,18 +186,22 @@ def _contained(work: Callable[..., Ending], faults: Sequence[Any]) -> list[Endin
     if not (child := os.fork()):
         try:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            try:
+                data = pickle.dumps([work(*fault) for fault in faults])
+            except Exception as error:  # that is no outcome of the program
+                data = pickle.dumps(RunError(f"an injection could not be made: {error!r}"))
             with os.fdopen(writing, "wb") as pipe:
-                pipe.write(
-                    len(data := pickle.dumps([work(*fault) for fault in faults])).to_bytes(8) + data
-                )
+                pipe.write(len(data).to_bytes(8) + data)
         finally:
             os._exit(0)
     os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
         data = pipe.read(int.from_bytes(pipe.read(8)))
     os.waitpid(child, 0)
+    if data and isinstance(found := pickle.loads(data), RunError):
+        raise found
     if data or len(faults) == 1:
-        return pickle.loads(data) if data else [_DIED]
+        return found if data else [_DIED]
     return _contained(work, faults[: len(faults) // 2]) + _contained(
         work, faults[len(faults) // 2 :]
     )

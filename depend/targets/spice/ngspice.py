@@ -14,7 +14,7 @@ from depend.errors import InputError, SolverError
 from depend.stats.distribution import Floats
 
 _ANALYSES = re.compile(
-    r"\.(tran|op|dc|ac|noise|print|plot|save|probe|meas|measure|four|end)\b", re.IGNORECASE
+    r"\*#|\.(tran|op|dc|ac|noise|print|plot|save|probe|meas|measure|four|end)\b", re.IGNORECASE
 )
 _CONTROL = re.compile(
     r"^\s*\.control\b.*?^\s*\.endc\b[^\n]*", re.IGNORECASE | re.MULTILINE | re.DOTALL
