@@ -16,11 +16,11 @@ MAX_BYTES = 20 * 2**20
 MAX_NESTING = 100  # of one expression or formula; gates may refer to one another to any depth
 
 
-class Placed(InputError):
+class ModelFileError(InputError):
     """An error that already names its place."""
 
 
-class UnknownConstant(Placed):
+class UnknownConstant(ModelFileError):
     name: str
 
 
@@ -32,7 +32,7 @@ class Source:
     has_lines: bool = True
 
     def error(self, line: int | None, message: str) -> InputError:
-        return Placed(f"{self._place(line)}: {message}")
+        return ModelFileError(f"{self._place(line)}: {message}")
 
     def warn(self, line: int, message: str) -> None:
         warn(f"{self._place(line)}: {message}")
@@ -45,7 +45,7 @@ class Source:
         """Give errors in this block their place."""
         try:
             yield
-        except Placed:
+        except ModelFileError:
             raise
         except InputError as error:
             raise self.error(line, str(error)) from None
