@@ -95,6 +95,12 @@ def test_the_chance_of_ever_failing(read):
     assert found.converged and abs(found.value - 0.75) < 4 * found.stderr
 
 
+def test_a_tree_with_no_repair_ends_up_down_if_it_ever_fails(read):
+    found = dp.estimate(read("toplevel T; T por A B; A lambda=1; B lambda=3;"), "unavailability")
+    assert found.converged and found.measure == "unavailability"
+    near(found, 0.25)
+
+
 def test_an_inspection_restores_only_what_shows_its_wear(read):
     """Wear shows after 2 of 3 phases. The state after each visit is 0 or 1 phases worn."""
     tree = read("toplevel A; I insp1 A; A lambda=1 phases=3 interval=2;")

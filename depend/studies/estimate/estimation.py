@@ -16,11 +16,14 @@ from depend.engines.choice import chosen
 from depend.engines.rare import plan as p
 from depend.engines.rare.plan import METHODS, Biasing, Method, Unfinished
 from depend.engines.rare.warming import load_kernels
+from depend.engines.structure.dependence import Dependence
+from depend.engines.structure.monotony import directions, stays_false
 from depend.engines.structure.ranges import can_fail
 from depend.errors import InputError, SolverError
 from depend.execution.pools import Workers, check_workers
 from depend.formats.prism.properties import is_property, question
 from depend.markov.analytical import horizon_for
+from depend.model.faulttree.gates import is_fault_tree
 from depend.model.system import System, lowered, require_down, require_system
 from depend.model.thinning import thinned
 from depend.stats.estimate import Estimate
@@ -86,6 +89,23 @@ def estimate(
             limits = checks.fraction("rel_error", rel_error), checks.positive("budget", budget)
             return _as(measure, ever(system, again, *limits, seed))
     small = measure if measure in net.rewards else COMPLEMENTS.get(measure, measure)
+    if (
+        small == "unavailability"
+        and is_fault_tree(system)
+        and stays_false(directions(Dependence(net)), net.up)
+    ):
+        lasting = again(
+            system,
+            measure.replace("availability", "reliability"),
+            horizon=math.inf,
+            rel_error=rel_error,
+            budget=budget,
+        )
+        return replace(
+            lasting,
+            measure=measure,
+            warnings=(*unused_horizon(measure, horizon), *lasting.warnings),
+        )
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
     remarks = tuple(unused_horizon(measure, horizon))

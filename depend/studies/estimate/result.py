@@ -1,7 +1,7 @@
 """The result of `estimate`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -57,12 +57,18 @@ class Estimation(Result, Estimate):
     _sound: bool = True
     _how: str = ""
     _measure: Measure | None = None
+    _undecided: float = 0.0  # what is added to the upper limit of a chance of ever failing
     _replays: bool = True  # whether its runs are those of the user's own system
 
     def _at(self, confidence: float) -> Estimate:
         if self._measure is None:
             return self
         found = self._measure.estimate(confidence)
+        found = (
+            replace(found, high=min(found.high + self._undecided, 1.0))
+            if self._undecided
+            else found
+        )
         return (
             found._complement()
             if self.measure in COMPLEMENTS.keys() - {self._measure.request.measure}

@@ -59,7 +59,9 @@ def ever(
     found = estimator(
         system, "unreliability", horizon=horizon, rel_error=(1 - _SLACK) * rel_error, budget=rest
     )
-    found = replace(found, horizon=None, high=min(found.high + left.high, 1.0), _measure=None)
+    found = replace(
+        found, horizon=None, high=min(found.high + left.high, 1.0), _undecided=left.high
+    )
     if found.rel_error <= rel_error:
         return found
     doubt = (

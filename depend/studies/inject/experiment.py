@@ -218,7 +218,8 @@ class Experiment(NamedEstimates):
 
     def _ranked(self, by: str, plural: str) -> Table:
         hidden = ["chance_low", "chance_high"] if self._exact else []
-        return table_of(f"Most sensitive {plural}", self.ranking(by).head(5).drop(columns=hidden))
+        ranking = self.ranking(by) if by == "location" else self.ranking(by).query("chance > 0")
+        return table_of(f"Most sensitive {plural}", ranking.head(5).drop(columns=hidden))
 
     def _own_tables(self) -> list[Table]:
         """For the columns that only some targets have."""
