@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,14 +16,11 @@ from depend.engines.choice import chosen
 from depend.engines.rare import plan as p
 from depend.engines.rare.plan import METHODS, Biasing, Method, Unfinished
 from depend.engines.rare.warming import load_kernels
-from depend.engines.structure.dependence import Dependence
-from depend.engines.structure.monotony import directions, stays_false
 from depend.engines.structure.ranges import can_fail
 from depend.errors import InputError, SolverError
 from depend.execution.pools import Workers, check_workers
-from depend.formats.prism.properties import is_property, question
+from depend.formats.prism.properties import is_property
 from depend.markov.analytical import horizon_for
-from depend.model.faulttree.gates import is_fault_tree
 from depend.model.system import System, lowered, require_down, require_system
 from depend.model.thinning import thinned
 from depend.stats.estimate import Estimate
@@ -39,10 +36,9 @@ from depend.studies.estimate.allocation import REACHED, SPENT, sample_until_prec
 from depend.studies.estimate.estimand import LIFE, MISSION
 from depend.studies.estimate.measure import SLACK, Measure, Request, measure_of, no_long_run
 from depend.studies.estimate.paths import main_paths
+from depend.studies.estimate.restating import of_property, timeless
 from depend.studies.estimate.result import Estimation
 from depend.studies.estimate.sampling import Sample
-from depend.studies.estimate.static import spread_over_time
-from depend.studies.estimate.unbounded import ever
 
 
 def estimate(
@@ -71,46 +67,30 @@ def estimate(
     """
     net = lowered(require_system(system))
     again = partial(
-        estimate, seed=seed, engine=engine, workers=workers, method=method, warmup=warmup
+        estimate,
+        seed=seed,
+        engine=engine,
+        workers=workers,
+        method=method,
+        warmup=warmup,
+        rel_error=rel_error,
+        budget=budget,
     )
     if is_property(system, measure):
         checks.unused("on a property, which has its own times", horizon=horizon is not None)
-        return _of_property(system, measure, partial(again, rel_error=rel_error, budget=budget))
+        return of_property(system, measure, again)
     checks.choice("measure", measure, [*MEASURES, *net.rewards])
     require_down(system, measure)
-    if measure in ("unreliability", "reliability"):
-        if spread := spread_over_time(system):
-            timed, name = spread
-            chance = again(timed, name, horizon=1.0, rel_error=rel_error, budget=budget)
-            return _as(measure, replace(chance, horizon=None, _replays=False))
-        if horizon in (None, math.inf) and all(one.delay is None for one in net.activities):
-            horizon = 1.0
-        elif horizon == math.inf:
-            limits = checks.fraction("rel_error", rel_error), checks.positive("budget", budget)
-            return _as(measure, ever(system, again, *limits, seed))
     small = measure if measure in net.rewards else COMPLEMENTS.get(measure, measure)
-    if (
-        small == "unavailability"
-        and is_fault_tree(system)
-        and stays_false(directions(Dependence(net)), net.up)
-    ):
-        lasting = again(
-            system,
-            measure.replace("availability", "reliability"),
-            horizon=math.inf,
-            rel_error=rel_error,
-            budget=budget,
-        )
-        return replace(
-            lasting,
-            measure=measure,
-            warnings=(*unused_horizon(measure, horizon), *lasting.warnings),
-        )
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
     remarks = tuple(unused_horizon(measure, horizon))
     rel_error, seed = checks.fraction("rel_error", rel_error), checks.whole("seed", seed, None)
     budget, workers = checks.positive("budget", budget), check_workers(workers)
+    if horizon not in (None, math.inf) and not is_long_run(small):
+        checks.positive("horizon", horizon)
+    if restated := timeless(system, measure, horizon, again, rel_error, budget, seed):
+        return replace(restated, warnings=(*remarks, *restated.warnings))
     scheme, engine = _method(method), chosen(system, engine)
     if needs_horizon(small) or (horizon is not None and not is_long_run(small)):
         horizon = horizon_for(measure, horizon)
@@ -164,25 +144,6 @@ def estimate(
         history = [(count, step._complement()) for count, step in history]
     result = _result(found, stopped, budget, tuple(history), about)
     return replace(result, warnings=(*remarks, *result.warnings))
-
-
-def _as(measure: str, chance: Estimation) -> Estimation:
-    """A chance of failing, as the unreliability or the reliability."""
-    if measure == "reliability":
-        history = tuple((count, step._complement()) for count, step in chance.history)
-        chance = replace(chance._complement(), history=history)
-    return replace(chance, measure=measure)
-
-
-def _of_property(system: System, text: str, estimator: Callable[..., Estimation]) -> Estimation:
-    asked = question(system, text)
-    if asked.until_failure:
-        raise InputError(
-            f"a reward until a state is reached, as in {text!r}, cannot be sampled: use solve"
-        )
-    found = estimator(asked.system, asked.measure, horizon=asked.horizon)._scaled(asked.scale)
-    history = tuple((count, step._scaled(asked.scale)) for count, step in found.history)
-    return replace(found, measure=text, horizon=None, history=history, _replays=False)
 
 
 def _method(method: str | Biasing) -> Method | None:
