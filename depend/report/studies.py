@@ -15,6 +15,7 @@ from depend.report.style import (
     band,
     finish,
     is_small,
+    is_wide,
     limits,
     look,
     text,
@@ -149,7 +150,7 @@ def sweep(result: Any) -> Pictures:
     first, *others = result.parameters
 
     def lines(measure: str, rows: Any, ax: Any) -> None:
-        numeric, log = all(isinstance(x, Real) for x in rows[first]), is_small(rows["value"])
+        numeric, log = all(isinstance(x, Real) for x in rows[first]), is_wide(rows["value"])
         for number, (key, own) in enumerate(
             rows.groupby(others, sort=False) if others else [((), rows)]
         ):

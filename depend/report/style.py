@@ -37,6 +37,13 @@ def is_small(values: Any) -> bool:
     return bool(len(values)) and (values.max() < 0.01 or values.max() > 100 * values.min())
 
 
+def is_wide(values: Any) -> bool:
+    """Whether positive values span so much that only a log scale shows them all."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values) & (values > 0)]
+    return bool(len(values)) and values.max() > 20 * values.min()
+
+
 def finish(ax: Any, title: str, x: str, y: str, log: bool = False) -> None:
     ax.set(xlabel=text(x, 70), ylabel=text(y, 60))
     ax.set_title(text(title, 80), loc="left", fontsize=11)

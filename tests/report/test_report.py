@@ -193,3 +193,13 @@ def test_the_report_in_a_browser(hostile, tmp_path):
     assert "<script" not in shown
     assert all(text in shown for text in ("&lt;script&gt;", "=1+1", "[red]", "$x_1$"))
     assert shown.count("<img") == 5
+
+
+def test_a_sweep_says_how_it_was_run_and_shows_a_small_effect():
+    near, far = (
+        dp.sweep(tmr.build, "unavailability", over={"mttf": [1e3, top]}, study="solve")
+        for top in (1.2e3, 1e5)
+    )
+    assert [one.plot(Figure().subplots()).get_yscale() for one in (near, far)] == ["linear", "log"]
+    played = dp.sweep(tmr.build, over={"mttf": [100]}, horizon=50, runs=20, seed=7)
+    assert "By simulate, horizon 50, runs 20, seed 7." in str(played)

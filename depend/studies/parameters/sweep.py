@@ -20,6 +20,7 @@ from depend.studies.parameters.evaluation import (
     evaluate,
 )
 from depend.studies.parameters.optimum import spelled
+from depend.studies.simulate.simulation import DEFAULT_RUNS
 
 _COLUMNS = ("measure", "value", "low", "high", "stderr")
 
@@ -31,6 +32,7 @@ class Sweep(Result):
     table: pd.DataFrame
     parameters: tuple[str, ...]
     warnings: tuple[str, ...]
+    _how: str = ""
 
     def _table(self) -> Table:
         return table_of("", self.table)
@@ -51,6 +53,7 @@ class Sweep(Result):
             [f"{name} runs from {said[0]} to {said[1]}."],
             self.warnings,
             tables,
+            [self._how] if self._how else [],
         )
 
 
@@ -100,4 +103,19 @@ def sweep(
             progress.update(done + 1)
     for warning, where in places.items():
         doubts += [warning] if len(where) == len(points) else [f"At {x}: {warning}" for x in where]
-    return Sweep(pd.DataFrame(rows), tuple(axes), tuple(doubts))
+    return Sweep(pd.DataFrame(rows), tuple(axes), tuple(doubts), _how(study, options))
+
+
+def _how(study: str, options: dict[str, Any]) -> str:
+    defaults = {
+        "solve": {},
+        "estimate": {"seed": 1},
+        "simulate": {"seed": 1, "runs": None if options.get("rel_error") else DEFAULT_RUNS},
+    }
+    given = {**defaults[study], **{key: x for key, x in options.items() if x is not None}}  # type: ignore[dict-item]
+    shown = (
+        f", {key} {cell(given[key])}"
+        for key in ("horizon", "runs", "rel_error", "seed")
+        if given.get(key) is not None
+    )
+    return f"By {study}{''.join(shown)}."

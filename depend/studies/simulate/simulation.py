@@ -23,7 +23,7 @@ from depend.stats.measure_names import COMPLEMENTS
 from depend.studies.simulate.campaign import Campaign, Piece, limits_of
 from depend.studies.simulate.resuming import check_stored_runs
 
-_RUNS, _MOST_RUNS = 10_000, 100_000_000
+DEFAULT_RUNS, _MOST_RUNS = 10_000, 100_000_000
 
 
 def simulate(
@@ -61,7 +61,10 @@ def simulate(
         system, chosen(system, engine), horizon, checks.whole("seed", seed, None), bool(trace)
     )
     runs = checks.whole(
-        "runs", (_MOST_RUNS if rel_error else _RUNS) if runs is None else runs, 1, checks.MOST_RUNS
+        "runs",
+        (_MOST_RUNS if rel_error else DEFAULT_RUNS) if runs is None else runs,
+        1,
+        checks.MOST_RUNS,
     )
     first_run = checks.whole("first_run", first_run, 0, checks.MOST_RUNS)
     checks.unused("without rel_error=", measure=measure != "unreliability" and rel_error is None)
