@@ -39,11 +39,7 @@ class ModelFile(Scenario):
         """A tree with no time in it has one answer for any horizon."""
         if given is None and constant == "HORIZON":
             try:
-                return (
-                    1.0
-                    if all(one.delay is None for one in lowered(self.build()).activities)
-                    else None
-                )
+                return 1.0 if lowered(self.build()).is_static else None
             except ValueError:  # a sweep may yet give it its constants
                 return None
         return given

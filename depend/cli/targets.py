@@ -159,9 +159,7 @@ def inject(
 
     circuit: dict[str, Any] = {"vectors": _counted(vectors), "faults": faults}
     circuit["alarms"] = (
-        None
-        if alarms is None
-        else [a.strip() for a in alarms.split(",") if a.strip() not in ("", "none")]
+        None if alarms is None else [word for word in _words(alarms) if word != "none"]
     )
     circuit = {name: value for name, value in circuit.items() if value is not None} | options
     wanted = _counted(injections)

@@ -121,6 +121,11 @@ class Lowered:
     corrections: tuple[str, ...] = field(default=(), metadata={"added": True})
     lots: tuple[str, ...] = field(default=(), metadata={"added": True})
 
+    @property
+    def is_static(self) -> bool:
+        """Whether nothing in it takes time."""
+        return all(activity.delay is None for activity in self.activities)
+
     def initial_values(self) -> list[int]:
         values: list[int] = []
         for node in self.nodes:

@@ -142,14 +142,19 @@ class KofN(Group):
         return self.k
 
 
-def components_in(part: Part) -> list[Component]:
-    """The components that `part` is or holds, each once."""
+def under(part: Part) -> dict[str, Part]:
+    """`part` and all that it is made of, by name, depth first."""
     found, stack = {}, [part]
     while stack:
         if (one := stack.pop()).name not in found:
             found[one.name] = one
             stack += reversed(one.children())
-    return [one for one in found.values() if isinstance(one, Component)]
+    return found
+
+
+def components_in(part: Part) -> list[Component]:
+    """The components that `part` is or holds, each once."""
+    return [one for one in under(part).values() if isinstance(one, Component)]
 
 
 def part_list(holder: str, parts: Any, kind: type = Part) -> tuple[Any, ...]:

@@ -29,6 +29,13 @@ def box(
     return ax.text(x, y, label, ha="center", va="center", fontsize=8, bbox=style, zorder=3)
 
 
+def branches(ax: Any, depth: int, y: float, heights: list[float]) -> None:
+    """The lines from a box to its children, which stand at `heights` in the next column."""
+    across = [depth, depth + 0.5, depth + 0.5, depth + 1]
+    for height in heights:
+        ax.plot(across, [y, y, height, height], color="grey", linewidth=1)
+
+
 def _tree(system: Any, part: Any, depth: int) -> tuple[str, list[Any]]:
     """A label and the subtrees. Runs of parts that differ only in name are drawn once."""
     rule = ""
@@ -81,13 +88,7 @@ def system(model: Any) -> Pictures:
             heights = [place(child, depth + 1) for child in children]
             y = float(np.mean(heights)) if heights else rows[0]
             rows[0], deepest[0] = rows[0] + (not heights), max(deepest[0], depth)
-            for height in heights:
-                ax.plot(
-                    [depth, depth + 0.5, depth + 0.5, depth + 1],
-                    [y, y, height, height],
-                    color="grey",
-                    linewidth=1,
-                )
+            branches(ax, depth, y, heights)
             box(ax, depth, y, label, BLUE, shape="square" if children else "round")
             return y
 

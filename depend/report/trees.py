@@ -13,7 +13,7 @@ from depend.model.faulttree.priority import PriorityAnd, PriorityOr
 from depend.model.faulttree.restrictions import MutualExclusion, SequenceEnforcer
 from depend.model.faulttree.spares import SpareGate
 from depend.model.parts import Group, Part
-from depend.report.diagrams import box, frame
+from depend.report.diagrams import box, branches, frame
 from depend.report.style import BLUE, GREEN, RED, finish, text
 
 _MOST_ROWS, _MOST_INPUTS, _DEEPEST, _MOST_ASIDE, _MOST_BARS = 20, 8, 4, 3, 12
@@ -33,8 +33,9 @@ def _kind(part: Part) -> str:
         failures = count - part.needed + 1
         return "OR" if failures == 1 else "AND" if failures == count else f"{failures} of {count}"
     if isinstance(part, Cardinality):
-        known = {(0, 0): "NOT" if count == 1 else "NOR", (0, count - 1): "NAND"}
-        known |= {(0, 0): "NOT"} if count == 1 else {(1, 1): "XOR"} if count == 2 else {}
+        known = {(0, 0): "NOT"} if count == 1 else {(0, 0): "NOR", (0, count - 1): "NAND"}
+        if count == 2:
+            known[1, 1] = "XOR"
         return known.get((part.least, part.most), f"{part.least} to {part.most} of {count}")
     if isinstance(part, FunctionalDependency):
         return "FDEP" if part.probability == 1 else f"PDEP {part.probability:g}"
@@ -75,13 +76,7 @@ def tree(system: Any) -> Pictures:
                 heights.append(next(rows))
                 box(ax, depth + 1, heights[-1], f"{len(inputs) - _MOST_INPUTS} more", "grey")
             y = (heights[0] + heights[-1]) / 2 if heights else next(rows)
-            for height in heights:
-                ax.plot(
-                    [depth, depth + 0.5, depth + 0.5, depth + 1],
-                    [y, y, height, height],
-                    color="grey",
-                    linewidth=1,
-                )
+            branches(ax, depth, y, heights)
             kind, cut = _kind(part), " ..." * bool(part.children() and not inputs)
             colour = GREEN if part in aside else BLUE if kind else RED
             label = f"{text(part.name, 16)}{': ' * bool(kind)}{kind}{cut}"

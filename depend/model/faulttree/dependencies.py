@@ -8,9 +8,9 @@ from depend._util import checks
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Expression, Variable
-from depend.model.faulttree.gates import Gate, stay_down, under
+from depend.model.faulttree.gates import Gate, stay_down
 from depend.model.faulttree.restrictions import allowed
-from depend.model.parts import Component, Part, part_list
+from depend.model.parts import Component, Part, part_list, under
 
 
 @dataclass(frozen=True, eq=False)

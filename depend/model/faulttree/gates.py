@@ -97,13 +97,3 @@ def follow(
 
 def is_fault_tree(system: System) -> bool:
     return any(isinstance(part, BasicEvent | Gate) for part in parts_of(system).values())
-
-
-def under(part: Part) -> dict[str, Part]:
-    """`part` and all that it is made of, by name."""
-    found, waiting = dict[str, Part](), [part]
-    while waiting:
-        if (one := waiting.pop()).name not in found:
-            found[one.name] = one
-            waiting += one.children()
-    return found

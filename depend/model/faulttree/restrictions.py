@@ -8,8 +8,8 @@ from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Condition
 from depend.model.faulttree.events import PERMITS
-from depend.model.faulttree.gates import Gate, under
-from depend.model.parts import Component, Group, KofN, Parallel, Part, Series, components_in
+from depend.model.faulttree.gates import Gate
+from depend.model.parts import Component, Group, KofN, Parallel, Part, Series, components_in, under
 
 
 @dataclass(frozen=True, eq=False)

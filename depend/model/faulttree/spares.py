@@ -6,8 +6,8 @@ from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Condition, Expression, Variable
 from depend.model.faulttree.events import BasicEvent
-from depend.model.faulttree.gates import Gate, IsDown, follow, stay_down, under
-from depend.model.parts import Part
+from depend.model.faulttree.gates import Gate, IsDown, follow, stay_down
+from depend.model.parts import Part, under
 
 
 class SpareGate(Gate):

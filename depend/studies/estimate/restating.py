@@ -45,7 +45,7 @@ def timeless(
     if spread := spread_over_time(system):
         return _as(measure, replace(estimator(*spread, horizon=1.0), horizon=None, _replays=False))
     endless = small == "unreliability" and horizon in (None, math.inf)
-    if endless and not net.behaviour and all(one.delay is None for one in net.activities):
+    if endless and not net.behaviour and net.is_static:
         return _as(measure, replace(estimator(system, small, horizon=1.0), horizon=None))
     ends_so = (
         small == "unavailability"

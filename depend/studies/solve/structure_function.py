@@ -50,7 +50,7 @@ class StructureFunction:
             [leaves[x][1] for x in self._nodes],
         )
         self.is_monotone = is_monotone(net, leaves, logic.gates)
-        self.is_static = all(activity.delay is None for activity in net.activities)
+        self.is_static = net.is_static
         self._graph = Dependence(net)
         self._modules = self._graph.modules(
             self._nodes, Traits(net).in_step if time == math.inf else ()

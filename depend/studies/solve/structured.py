@@ -50,7 +50,7 @@ class Structured(Analytical):
                 NotMarkovianError
             ):  # a loop of them is an error even where it is not read
                 StateSpace(net, []).start()
-        self.is_static = all(activity.delay is None for activity in net.activities)
+        self.is_static = net.is_static
         self._known: dict[tuple[bool, bool], Series] = {}
         self.offered = [*OVER_HORIZON, *LONG_RUN, *net.rewards]
 
