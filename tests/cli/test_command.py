@@ -121,6 +121,17 @@ def test_calibrate_the_gpu_cluster(call, data):
     )
 
 
+def test_alarms_name_the_outputs_that_detect(call, here):
+    (here / "two.bench").write_text("INPUT(a)\nOUTPUT(y)\nOUTPUT(z)\ny = NOT(a)\nz = NOT(a)\n")
+    # A transient on either inverter always shows at its own output, and never at the other.
+    for alarms, share in (("none", 0), ("y", 0.5), (" y, z,", 1)):
+        found = call(
+            "inject", "two.bench", "--faults", "transient", "--vectors", 4, "--alarms", alarms,
+            "--json",
+        )  # fmt: skip
+        assert found["detected"] == 8 * share
+
+
 def test_inject(call, here):
     (here / "and.bench").write_text("INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)\n")
     (here / "v.txt").write_text("# a b\n1 1\n01\n")
