@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import cast
 
 import depend as dp
 from components import _settings
@@ -21,9 +21,9 @@ class CheckpointedJob(dp.Part):
 
     pool: dp.Part
     _: KW_ONLY
-    interval: Any
-    checkpoint: Any
-    restart: Any = 0.0
+    interval: dp.DistributionLike | dp.Time
+    checkpoint: dp.DistributionLike | dp.Time
+    restart: dp.DistributionLike | dp.Time = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,13 +66,13 @@ class CheckpointedJob(dp.Part):
         )
         net.activity(
             f"{name} restarts",
-            self.restart,
+            cast(dp.Distribution, self.restart),
             guard=net.all([~running, ready, ~hit]),
             effects=[running.set(1)],
             kind="repair",
         )
-        work, goodput = self.interval._in(net.time_unit).value, f"{name}.goodput"
-        cycle = dp.Shifted(distribution=self.checkpoint, shift=work)
+        work, goodput = cast(dp.Constant, self.interval)._in(net.time_unit).mean, f"{name}.goodput"
+        cycle = dp.Shifted(distribution=cast(dp.Distribution, self.checkpoint), shift=work)
         net.reward(goodput)
         net.activity(f"{name} saves", cycle, guard=running, effects=[net.earn(goodput, work)])
         return running

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import simpy
 
@@ -36,7 +36,7 @@ class Link(dp.Component):
     returns it, a changed one, or None to drop it. The default fault corrupts the next message.
     """
 
-    delay: Any = 0.0
+    delay: dp.DistributionLike | float = 0.0
     bandwidth: float | None = None
     loss: float = 0.0
     checksum: Checksum | None = None
@@ -112,7 +112,11 @@ class LinkState:
         self._free_at = max(self._free_at, run.now) + slow * message.size / (
             link.bandwidth or math.inf
         )
-        wait = self._free_at - run.now + slow * run.draw(link.delay, f"{link.name} delay")
+        wait = (
+            self._free_at
+            - run.now
+            + slow * run.draw(cast(dp.Distribution, link.delay), f"{link.name} delay")
+        )
         if link.loss and run.chance(link.loss, f"{link.name} loss"):
             return self._tell("lost", message, f"on {link.name}")
         passed = (

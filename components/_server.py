@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import depend as dp
 from components import _settings
@@ -29,11 +29,11 @@ class Server(dp.Group):
     policy: str = "hot"
     k: int = 1
     dormancy: float | None = None
-    switchover: Any = None
+    switchover: dp.DistributionLike | None = None
     coverage: float = 1.0
-    recovery: Any = None
+    recovery: dp.DistributionLike | None = None
     repair_after: int = 1
-    repair_delay: Any = None
+    repair_delay: dp.DistributionLike | None = None
 
     def __post_init__(self) -> None:
         _settings.one_of(self, "policy", _AGEING)
@@ -70,7 +70,7 @@ class Server(dp.Group):
         if handled:
             net.activity(
                 f"{self.name} regroups",
-                self.switchover,
+                cast(dp.Distribution, self.switchover),
                 guard=regrouping,
                 effects=[regrouping.set(0)],
                 kind="repair",
@@ -189,7 +189,7 @@ class _Seat:
         elif server.coverage < 1:
             net.activity(
                 f"{name} recovers",
-                server.recovery,
+                cast(dp.Distribution, server.recovery),
                 guard=self.uncovered,
                 effects=[self.uncovered.set(0)],
                 kind="repair",

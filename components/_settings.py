@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Collection
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,7 +45,7 @@ def probability(part: Any, field: str) -> None:
 def time(part: Any, *fields: str) -> None:
     """Turn each field that is not None into a distribution. A number, or "30 s", is a fixed time."""
     for field in fields:
-        if isinstance(value := getattr(part, field), str):
+        if isinstance(value := getattr(part, field), str | timedelta):
             value = dp.Constant(value)
         elif isinstance(value, Real):
             require(part, field, "a time of zero or more", lambda x: 0 <= x < math.inf)

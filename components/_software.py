@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import cast
 
 import depend as dp
 from components import _settings
@@ -20,7 +20,7 @@ class Block:
     """
 
     name: str
-    time: Any
+    time: dp.DistributionLike | float
     _: KW_ONLY
     reads: Sequence[int] = ()
     writes: Sequence[int] = ()
@@ -80,7 +80,9 @@ class SoftwareGraph(dp.Part):
         blocks, block = {block.name: block for block in self.blocks}, self.blocks[0]
         flow, spread = run.random(f"{self.name} flow"), set[dp.Fault]()
         while True:
-            yield run.env.timeout(run.draw(block.time, f"{self.name} {block.name}"))
+            yield run.env.timeout(
+                run.draw(cast(dp.Distribution, block.time), f"{self.name} {block.name}")
+            )
             if not run.is_up(self.memory):
                 yield run.until(self.memory, up=True)
             reads, writes = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import depend as dp
 
@@ -17,7 +16,7 @@ class Transition:
 
     source: str
     target: str | Mapping[str, float]
-    delay: Any
+    delay: dp.DistributionLike
     _: KW_ONLY
     kind: str | None = None
     earns: Mapping[str, float] = field(default_factory=dict)

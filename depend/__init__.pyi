@@ -1,4 +1,4 @@
-from ._util.units import duration
+from ._util.units import Time, duration
 from .engines.process.fault import Fault
 from .engines.process.run import Run
 from .engines.rare.plan import Biasing
@@ -63,7 +63,7 @@ from .model.system import Process, System
 from .report.page import write_report
 from .stats.composite import HyperExponential, Mixture, Shifted, as_distribution
 from .stats.discrete import Constant, Empirical
-from .stats.distribution import Distribution
+from .stats.distribution import Distribution, DistributionLike
 from .stats.estimate import Estimate
 from .stats.families import Erlang, Exponential, Gamma, LogNormal, Weibull
 from .stats.phasetype import HypoExponential, PhaseType
@@ -128,6 +128,7 @@ __all__ = [
     "DependWarning",
     "DiscreteChain",
     "Distribution",
+    "DistributionLike",
     "Durations",
     "Effect",
     "Empirical",
@@ -209,6 +210,7 @@ __all__ = [
     "Sweep",
     "Symptoms",
     "System",
+    "Time",
     "TimeZoneModel",
     "Trace",
     "Transistors",

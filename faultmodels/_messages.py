@@ -4,7 +4,7 @@ Each affects the next message; with `duration`, all while active; if `permanent`
 A partition is a fault of a whole network.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from random import Random
 from typing import Any
@@ -25,7 +25,7 @@ class MessageLoss(Passing):
 class MessageCorruption(Passing):
     """One bit of the payload flips, in `field` or in any; or ``change(payload, random)`` applies."""
 
-    field: Any = None
+    field: Hashable | None = None
     change: Callable[[Any, Random], Any] | None = None
 
     def strike(self, fault: dp.Fault) -> Lift:
@@ -41,7 +41,7 @@ class MessageCorruption(Passing):
 class MessageDelay(Passing):
     """A message arrives late by a time from `delay`, so later ones may overtake it."""
 
-    delay: Any
+    delay: dp.DistributionLike
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,7 +67,7 @@ class Partition(dp.FaultModel):
     """A `Network` splits: the nodes of `side`, or some at random, cannot exchange messages with the
     rest. If `one_way`, they still receive. It lasts for `duration`, or for good."""
 
-    side: Sequence[Any] | None = None
+    side: Sequence[dp.Part | str] | None = None
     one_way: bool = False
 
     _strikes_any_part = _has_few_choices = True

@@ -19,7 +19,7 @@ class Hang(dp.FaultModel):
     """The component stops without telling. Its repair begins only after `detection`, a watchdog's
     delay. With `duration` it may also come back by itself."""
 
-    detection: Any = None
+    detection: dp.DistributionLike | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

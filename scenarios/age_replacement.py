@@ -18,6 +18,6 @@ def build(
         part,
         maintenance=[
             dp.AgeReplacement("replacement", [part], age=age, cost=1),
-            dp.Costs("costs", [part], failure=failure_cost),
+            dp.Costs("costs", [part], failure_cost=failure_cost),
         ],
     )

@@ -15,7 +15,7 @@ import typer
 import components
 import depend as dp
 import faultmodels
-from depend.cli import app, logs, models, parameters, targets  # noqa: F401  (importing registers the commands)
+from depend.cli import application
 
 ROOT = Path(__file__).resolve().parents[1]
 _PROPERTIES = (property, functools.cached_property)
@@ -35,7 +35,9 @@ _SECTIONS = {
     "components": "Components",
     "faultmodels": "Fault models",
 }
-_TYPES = {
+TYPES = {
+    "DistributionLike": "",
+    "Time": "",
     "Effect": "The type of what an activity does, such as `variable.set(1)`.",
     "Process": "The type of the generator that a process function returns.",
     "Interceptor": "The type of a fault's hook on values that pass through a part.",
@@ -110,7 +112,7 @@ def members(kind):
 
 def commands():
     """Each command, with its parameters: how each is written, its default and its help."""
-    for name, command in typer.main.get_command(app.app).commands.items():
+    for name, command in typer.main.get_command(application()).commands.items():
         rows = []
         for p in command.params:
             flag = p.opts[0] if p.opts[0].startswith("-") else p.name.upper()
@@ -122,7 +124,7 @@ def commands():
 def snapshot():
     lines = []
     for package, name, thing in names():
-        lines.append(f"{package}.{name if name in _TYPES else call(name, thing)}")
+        lines.append(f"{package}.{name if name in TYPES else call(name, thing)}")
         if inspect.isclass(thing):
             lines += [f"{package}.{name}.{written}" for _, written, _, _ in members(thing)]
     for name, _, rows in commands():
@@ -169,8 +171,8 @@ def _text(doc):
 
 
 def _entry(name, thing):
-    if name in _TYPES:
-        return f"### {name}\n\n{_TYPES[name]}\n"
+    if name in TYPES:
+        return f"### {name}\n\n{TYPES[name]}\n"
     written = call(name, thing)
     parts = [
         f"### {name}",

@@ -1,9 +1,24 @@
 """The `depend` command. Presentation only, and quick to start: studies are imported when used."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import typer
+
+_COMMANDS = ("simulation", "exact", "parameters", "logs", "targets")  # in the order of --help
+
+
+def application() -> "typer.Typer":
+    for module in _COMMANDS:  # each registers its commands
+        import_module(f"{__name__}.{module}")
+    from depend.cli.app import app
+
+    return app
+
 
 def main() -> None:
-    from depend.cli import logs, models, parameters, targets  # noqa: F401  (they register their commands)
-    from depend.cli.app import app, flushed
+    from depend.cli.app import flushed
 
     with flushed():
-        app(prog_name="depend")
+        application()(prog_name="depend")

@@ -77,7 +77,11 @@ class Overview(NamedEstimates):
             [f"{name}: {line}" for name, one in self.experiments.items() for line in one.warnings],
             [
                 self._table(),
-                Table("Chance that a fault of each kind does harm", ["target", *columns], by_kind),
+                Table(
+                    "Probability that a fault of each kind causes a failure",
+                    ["target", *columns],
+                    by_kind,
+                ),
                 *own,
             ],
             [

@@ -17,7 +17,7 @@ from depend.cli.app import (
     option,
     workers_for,
 )
-from depend.cli.models import Engine, Horizon, Measures, Runs, _scenario
+from depend.cli.options import Engine, Horizon, Measures, Runs, scenario_options
 from depend.errors import InputError, warn
 from depend.stats.measure_names import is_long_run
 
@@ -29,7 +29,9 @@ def _study(
     study: Annotated[str, typer.Option(help="simulate, estimate or solve.")] = "simulate",
     horizon: Horizon = None,
     runs: Runs = None,
-    rel_error: Annotated[float | None, option("The 95% half-width over the value.")] = None,
+    rel_error: Annotated[
+        float | None, option("The relative error: the 95% half-width divided by the value.")
+    ] = None,
     seed: Seed = 1,
     engine: Engine = "auto",
     workers: Workers = 1,
@@ -86,7 +88,7 @@ def _axes(scenario: Any, settings: list[str]) -> dict[str, list[Any]]:
     return axes
 
 
-@command(_scenario, _study)
+@command(scenario_options, _study)
 def sweep(
     scenario: Any,
     study: dict[str, Any],
@@ -101,7 +103,7 @@ def sweep(
     )
 
 
-@command(_scenario, _study)
+@command(scenario_options, _study)
 def optimize(
     scenario: Any,
     study: dict[str, Any],

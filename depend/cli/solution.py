@@ -78,11 +78,7 @@ class Solution(Result):
             [
                 line
                 for name, value in self.values.items()
-                if (
-                    line := words.meaning(name, value, unit).replace(
-                        " in that time", " in that time" * bool(over)
-                    )
-                )
+                if (line := words.meaning(name, value, unit, self.horizon))
             ],
             tables=tables,
             notes=[f"The model has {counted(len(model.states), 'state')}."]

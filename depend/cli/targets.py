@@ -43,7 +43,7 @@ def _file_options(
     detectors: Annotated[
         str | None, option("For an ELF file: functions that mean a detection.", metavar="A,B")
     ] = None,
-    at: Annotated[
+    when: Annotated[
         str | None, option("For an ELF file: strike only before these instructions.", metavar="1,2")
     ] = None,
     permanent: Annotated[
@@ -66,7 +66,7 @@ def _file_options(
         "cell": lambda path: dp.FaultDictionary.load(path),
     }
     readers |= dict.fromkeys(
-        ("arguments", "at"), lambda text: [int(word, 0) for word in _words(text)]
+        ("arguments", "when"), lambda text: [int(word, 0) for word in _words(text)]
     )
     readers["charges"] = lambda text: list(map(float, _words(text)))
     readers["hold"] = lambda text: {

@@ -5,10 +5,13 @@ Drawing is presentation, and lives in a layer above. That layer registers its pi
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from depend._util import checks
 from depend.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Pictures = dict[str, Callable[[Any], Any]]
 SIZE = (7.0, 4.0)
@@ -35,7 +38,7 @@ def pictures_of(subject: object) -> Pictures:
 
 
 class Drawable:
-    def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """Draw on a Matplotlib axes, or on a new one, and return it.
 
         `kind` chooses among several pictures; a wrong one gets an error that lists them.

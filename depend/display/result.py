@@ -71,9 +71,9 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def table_of(title: str, frame: "pd.DataFrame") -> Table:
+def table_of(title: str, frame: "pd.DataFrame", exact: int = 1) -> Table:
     columns = [str(column) for column in frame.columns]
-    return Table(title, columns, list(frame.itertuples(index=False, name=None)))
+    return Table(title, columns, list(frame.itertuples(index=False, name=None)), exact)
 
 
 def _inert(value: Any) -> Any:

@@ -1,13 +1,17 @@
 """A result as words and tables, and its rendering for a terminal or a notebook."""
 
 import html
-import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
+from depend.display.digits import ESTIMATED_DIGITS, EXACT_DIGITS, significant, with_limits
+
+_LIMITS = re.compile(r"(|.*[ _])low\n\1high")
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029"
 MOST_ROWS = 30
 
@@ -20,7 +24,7 @@ def printable(text: object) -> str:
     )
 
 
-def cell(value: object) -> str:
+def cell(value: object, digits: int = EXACT_DIGITS) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -28,12 +32,7 @@ def cell(value: object) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}"
     if isinstance(value, Real):
-        number = float(value)
-        if math.isnan(number):
-            return "n/a"
-        if 0.999 < number < 1:  # keep the digits after the nines
-            return f"{number:.{min(3 - math.floor(math.log10(1 - number)), 16)}f}"
-        return f"{number:,.0f}" if 1e4 <= abs(number) < 1e9 else f"{number:.5g}"
+        return significant(float(value), digits)
     return printable(value)
 
 
@@ -43,12 +42,31 @@ def counted(count: int, noun: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """The first `exact` columns are shown in full, and the rest as estimates.
+
+    Two columns named as in "low" and "high" are the limits of the one before them, and set its digits.
+    """
+
     title: str
     columns: Sequence[str]
-    rows: Sequence[Sequence[object]]
+    rows: Sequence[Sequence[Any]]
+    exact: int = 1
+
+    def _row(self, row: Sequence[Any]) -> list[str]:
+        shown = [
+            cell(value, EXACT_DIGITS if k < self.exact else ESTIMATED_DIGITS)
+            for k, value in enumerate(row)
+        ]
+        for k in range(self.exact, len(row) - 2):
+            three = row[k : k + 3]
+            if _LIMITS.fullmatch("\n".join(self.columns[k + 1 : k + 3])) and all(
+                isinstance(value, float) for value in three
+            ):
+                shown[k : k + 3] = with_limits(*three)
+        return shown
 
     def cells(self) -> list[list[str]]:
-        shown = [[cell(value) for value in row] for row in self.rows[:MOST_ROWS]]
+        shown = [self._row(row) for row in self.rows[:MOST_ROWS]]
         if len(self.rows) > MOST_ROWS:
             rest = f"({len(self.rows) - MOST_ROWS:,} more)"
             shown.append([rest] + [""] * (len(self.columns) - 1))

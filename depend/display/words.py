@@ -3,6 +3,7 @@
 import math
 
 from depend._util.units import YEAR, hours_in
+from depend.display.digits import ESTIMATED_DIGITS, significant
 
 
 def duration(hours: float) -> str:
@@ -15,7 +16,7 @@ def duration(hours: float) -> str:
 
 
 def rounded(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
+    return significant(float(f"{number:.3g}"), ESTIMATED_DIGITS)
 
 
 def downtime(unavailability: float) -> str:
@@ -24,7 +25,7 @@ def downtime(unavailability: float) -> str:
         return "no downtime"
     minutes = unavailability * YEAR * 60
     yearly = f"{rounded(minutes)} minutes" if 1 <= minutes < 1000 else duration(minutes / 60)
-    return f"{abs(math.log10(unavailability)):.1f} nines, or {yearly} of downtime a year"
+    return f"{_nines(unavailability)}, or {yearly} of downtime a year"
 
 
 def chance(probability: float) -> str:
@@ -37,22 +38,36 @@ def fit(per_hour: float) -> str:
     return f"{rounded(per_hour * 1e9)} FIT"
 
 
-def _lasting(lost: float) -> str:
-    return f": {-math.log10(lost):.1f} nines of reliability" if 0 < lost < 1e-3 else ""
-
-
-def meaning(measure: str, value: float, time_unit: str) -> str:
+def meaning(measure: str, value: float, time_unit: str, horizon: float | None = None) -> str:
     """A measure as a sentence in the field's units, or nothing if it has none."""
+    hours = hours_in(time_unit)
     if measure == "mttf" and 0 < value < math.inf:
-        hours = value * hours_in(time_unit)
-        return f"The mean time to failure is {duration(hours)}, or {fit(1 / hours)}."
+        return (
+            f"The mean time to failure is {duration(value * hours)}, or {fit(1 / (value * hours))}."
+        )
+    if not 0 <= value <= 1:
+        return ""
+    if measure == "unreliability":
+        nines = f": {_nines(value)} of reliability" if 0 < value < 1e-3 else ""
+        when = " in that time" if horizon and horizon < math.inf else ""
+        return f"The probability of failure{when} is {chance(value)}{nines}."
+    if measure == "interval_unavailability" and horizon:
+        return _mean_downtime(value, horizon * hours)
+    return {
+        "point_unavailability": f"The probability of being down at that time is {chance(value)}.",
+        "unavailability": f"In the long run it has {downtime(value)}.",
+    }.get(measure, "")
+
+
+def _mean_downtime(unavailability: float, hours: float) -> str:
+    """A mission of under a year says nothing of a year's downtime, so it is given as it is."""
+    if hours >= YEAR or not unavailability:
+        return f"Over that time it has {downtime(unavailability)}."
     return (
-        {
-            "unreliability": f"The chance of failing in that time is {chance(value)}{_lasting(value)}.",
-            "interval_unavailability": f"Over that time it has {downtime(value)}.",
-            "point_unavailability": f"The chance of being down at that time is {chance(value)}.",
-            "unavailability": f"In the long run it has {downtime(value)}.",
-        }.get(measure, "")
-        if 0 <= value <= 1
-        else ""
+        f"On average it is down for {duration(unavailability * hours)} of that time: "
+        f"{_nines(unavailability)} of availability."
     )
+
+
+def _nines(probability: float) -> str:
+    return f"{abs(math.log10(probability)):.1f} nines"

@@ -201,7 +201,7 @@ class Wiring:
 
     def stalled(self, activity: int) -> str:
         return (
-            f"time stands still: {self.stall_limit:,} activities fired at one instant, the last "
+            f"time does not advance: {self.stall_limit:,} activities fired at one instant, the last "
             f"{self.net.activities[activity].name!r}. This is a loop of zero-time activities"
         )
 

@@ -5,12 +5,21 @@ import signal
 import threading
 import time
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol, TypeGuard, cast
 
 from depend._util import cancel, checks
 from depend.errors import InputError, RunError, warn
 
-Workers = Any  # a number, a concurrent.futures.Executor or a Dask client
+
+class _DaskClient(Protocol):
+    status: str
+
+    def get_executor(self, **options: Any) -> Executor: ...
+
+    def submit(self, function: Any, *arguments: Any, **options: Any) -> Any: ...
+
+
+Workers = int | Executor | _DaskClient
 
 _MOST_LOCAL = 1024
 _NOTICE_SECONDS, _PATIENCE_SECONDS = 2.0, 20.0
@@ -24,7 +33,7 @@ def check_workers(workers: Workers) -> Workers:
     return checks.whole("workers", workers, 1, _MOST_LOCAL)
 
 
-def is_dask(workers: Workers) -> bool:
+def is_dask(workers: Workers) -> TypeGuard[_DaskClient]:
     return hasattr(workers, "nthreads")
 
 
@@ -39,7 +48,7 @@ def width_of(workers: Workers) -> int:
 def opened(workers: Workers, threads: bool, stop: threading.Event, fresh: bool) -> Executor:
     """Local processes are used again by later studies, unless `fresh` ones are asked for."""
     if not isinstance(workers, int):
-        return workers.get_executor(pure=False) if is_dask(workers) else workers
+        return workers.get_executor(pure=False) if is_dask(workers) else cast(Executor, workers)
     if threads:
         return ThreadPoolExecutor(workers, "depend", cancel.watch, (stop,))
     import loky

@@ -33,7 +33,7 @@ class MarkovChain(StateModel, Analytical):
         self,
         transitions: Mapping[Any, float],
         *,
-        initial: Any = None,
+        initial: Hashable | Mapping[Any, float] | None = None,
         down: Iterable[Hashable] = (),
         rewards: Mapping[str, Mapping[Any, float]] | None = None,
         impulses: Mapping[str, Mapping[Pair, float]] | None = None,

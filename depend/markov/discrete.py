@@ -29,7 +29,7 @@ class DiscreteChain(SemiMarkov):
         transitions: Mapping[Any, float],
         *,
         step: float = 1.0,
-        initial: Any = None,
+        initial: Hashable | Mapping[Any, float] | None = None,
         down: Iterable[Hashable] = (),
         rewards: Mapping[str, Mapping[Any, float]] | None = None,
         impulses: Mapping[str, Mapping[Pair, float]] | None = None,

@@ -19,7 +19,7 @@ from depend.markov.periods import Rates
 from depend.markov.stages import stages_of
 from depend.markov.states import Pair, StateModel, without_loops
 from depend.stats.composite import as_distribution
-from depend.stats.distribution import Distribution, Floats
+from depend.stats.distribution import Distribution, DistributionLike, Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
 
 if TYPE_CHECKING:
@@ -48,9 +48,9 @@ class SemiMarkov(StateModel, Analytical):
 
     def __init__(
         self,
-        transitions: Mapping[Any, tuple[float, Any]],
+        transitions: Mapping[Any, tuple[float, DistributionLike]],
         *,
-        initial: Any = None,
+        initial: Hashable | Mapping[Any, float] | None = None,
         down: Iterable[Hashable] = (),
         rewards: Mapping[str, Mapping[Any, float]] | None = None,
         impulses: Mapping[str, Mapping[Pair, float]] | None = None,

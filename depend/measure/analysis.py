@@ -328,7 +328,7 @@ def analyze(trace: Trace) -> Analysis:
             batches.count(arrivals(trace))
         ):
             doubts.append(
-                "The trace drifts, or its swings are long against the observation. "
+                "The trace drifts, or its fluctuations are slow compared with the observation period. "
                 "The intervals assume neither, so they may be too narrow."
             )
     if len(system := of_kind(trace, SYSTEM_OUTAGE)):

@@ -39,7 +39,7 @@ class Autocorrelation(Result):
         return {"best": self.best, **super()._data()}
 
     def _summary(self) -> Summary:
-        answer = "No window's count says anything of the next."
+        answer = "No window shows significant autocorrelation."
         if self.best is not None:
             value = self.table.loc[self.table["window"] == self.best, "autocorrelation"].iloc[0]
             answer = f"It is highest, at {value:.2f}, for windows of {words.duration(self.best)}."

@@ -64,9 +64,7 @@ class CoalescingCurve(Result):
         return {"suggested": self.suggested, **super()._data()}
 
     def _summary(self) -> Summary:
-        answer = (
-            "Short gaps are no commoner than chance makes them, so there is nothing to coalesce."
-        )
+        answer = "Short gaps are no more common than for independent events, so there is nothing to coalesce."
         if self.suggested:
             answer = (
                 f"A window of {words.duration(self.suggested)} takes in the gaps that are too "

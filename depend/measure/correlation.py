@@ -91,7 +91,7 @@ class Correlation(Result):
             f"Correlation in windows of {words.duration(self.window)}",
             [
                 f"The mean is {self.mean:.3g}. Of {counted(len(self.pairs), 'pair')}, {found:,} "
-                f"passed {self.threshold:.3g}, the most that chance gives."
+                f"passed {self.threshold:.3g}, the threshold of significance."
             ],
             self.warnings,
             [table_of("Strongest pairs", self.pairs.head(10))],

@@ -53,7 +53,7 @@ class FaultReport(NamedEstimates):
         if open_.mean() > 0.05:
             doubts.append(
                 f"{open_.mean():.0%} of the faults had no outcome by the end. The shares and "
-                "latencies leave them out, so they lean towards faults that resolve quickly."
+                "latencies leave them out, so they are biased towards faults that resolve quickly."
             )
         return Summary(
             f"Fault report on {counted(len(self.faults), 'fault')}",

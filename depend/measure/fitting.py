@@ -170,7 +170,7 @@ class Fits(Result):
             f"Fits to {self.best.sample._described()}",
             [f"The best by BIC is {self.distribution!r}{unit}."],
             _doubts(self.best.sample),
-            [Table("", ["family", "mean", "log_likelihood", "aic", "bic"], rows)],
+            [Table("", ["family", "mean", "log_likelihood", "aic", "bic"], rows, exact=5)],
             self.notes,
         )
 
@@ -259,7 +259,7 @@ def _doubts(sample: Durations) -> list[str]:
         )
     if sample.entry.min() > 0:
         doubts.append(
-            f"None was watched before the age of {sample.entry.min():,.6g} {sample.unit}, so what the "
+            f"None was observed before the age of {sample.entry.min():,.6g} {sample.unit}, so what the "
             "fits say of younger ages, and their means, rest on the family alone."
         )
     return doubts

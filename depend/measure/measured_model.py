@@ -80,7 +80,7 @@ class MeasuredModel(Result):
         )
         return Summary(
             f"Measured model with {counted(len(self.states), 'state')}",
-            [answer if rejected else "Nothing shows against exponential holding times."],
+            [answer if rejected else "The holding times are consistent with exponential ones."],
             self.warnings,
             [
                 table_of(

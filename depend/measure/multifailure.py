@@ -48,7 +48,9 @@ class Multifailures(NamedEstimates):
             [f"{self['multiple_outages'].value:.1%} of outages overlap one of another component."],
             tables=[
                 self._estimates(),
-                table_of("Chance that one more fails before any is back", self.conditional),
+                table_of(
+                    "Probability that one more fails before any is restored", self.conditional
+                ),
             ],
         )
 

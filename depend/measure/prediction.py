@@ -46,7 +46,7 @@ class Prediction(NamedEstimates):
 
     def _summary(self) -> Summary:
         answer = (
-            f"They foresaw {self.hits:,} of {counted(self.hits + self.misses, 'outage')}, with "
+            f"They predicted {self.hits:,} of {counted(self.hits + self.misses, 'outage')}, with "
             f"{counted(self.false_alarms, 'false alarm')}."
         )
         answer += f" Chance would foresee {self.by_chance:.1%}."

@@ -42,7 +42,7 @@ class Recurrence(NamedEstimates):
     def _summary(self) -> Summary:
         shape, last = self["shape"], self.table.iloc[-1]
         said = (
-            "No trend with age shows"
+            "There is no significant trend with age"
             if 1 in shape
             else f"Failures come {'faster' if shape.value > 1 else 'more slowly'} with age"
         )

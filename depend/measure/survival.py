@@ -104,7 +104,8 @@ class Survival(Result):
         ] * bool(first)
         if len(dead) and (self.sample.entry >= dead.iloc[0]).any():
             doubts.append(
-                f"All that were at risk had ended by {dead.iloc[0]:,.6g}, so later entries count for nothing."
+                f"All that were at risk had ended by {dead.iloc[0]:,.6g}, "
+                "so later entries do not affect the estimate."
             )
         return doubts
 

@@ -54,7 +54,7 @@ class Profile(Result):
         said = (
             f"The rate depends on the {self.by}, and peaks at {peak}"
             if self.p < 0.05
-            else f"No dependence on the {self.by} shows"
+            else f"There is no significant dependence on the {self.by}"
         )
         return Summary(
             f"Events by {self.by}", [f"{said} (p = {self.p:.2g})."], self.warnings, [self._table()]

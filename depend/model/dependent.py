@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from depend._util import checks
 from depend.errors import InputError
@@ -87,7 +87,7 @@ class BetaFactor(FaultSource):
             raise InputError(
                 f"{self.name!r} shares out its targets' own failures, so takes no fault="
             )
-        for target in self.targets:
+        for target in self._components:
             if not isinstance(target.failure, Exponential):
                 raise InputError(
                     f"{self.name!r} needs an exponential failure= on {target.name!r}, "
@@ -98,10 +98,11 @@ class BetaFactor(FaultSource):
         return FaultModel(name="common cause")
 
     def declare(self, net: Builder, strikes: Strikes) -> None:
-        rates = [target.failure._in(net.time_unit).rate for target in self.targets]
+        lives = [cast(Exponential, target.failure) for target in self._components]
+        rates = [cast(Exponential, life._in(net.time_unit)).rate for life in lives]
         if not (common := self.beta * min(rates)):
             return
-        units = [net.unit(target) for target in self.targets]
+        units = [net.unit(target) for target in self._components]
         for unit, rate in zip(units, rates):
             self._take_share(net, unit, common / rate)
         if len({tuple(x._linear() for x in unit._environment) for unit in units}) > 1:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from depend._util import checks
 from depend.errors import InputError
@@ -12,6 +12,11 @@ from depend.model.builder import Builder, Site
 from depend.model.faults import FaultModel
 from depend.model.parts import Component, Part, part_list
 from depend.stats.distribution import shares
+
+if TYPE_CHECKING:
+    from depend.engines.process.run import Run
+
+    pass
 
 Strikes = list[list[Effect]]
 
@@ -25,7 +30,7 @@ class FaultSource:
     """
 
     name: str
-    targets: Sequence[Any]  # components, or for a partition a network
+    targets: Sequence[Part]  # components, or for a partition a network
     _: KW_ONLY
     fault: FaultModel | None = None
 
@@ -43,6 +48,11 @@ class FaultSource:
         """Add the activities that inject. `strikes` holds the effects of a hit on each target."""
         raise NotImplementedError
 
+    @property
+    def _components(self) -> Sequence[Component]:
+        """The targets. Only a fault model that says so has others, and it is then given."""
+        return cast(Sequence[Component], self.targets)
+
     def _most_rate(self, unit: str) -> float:
         return math.inf
 
@@ -51,7 +61,7 @@ class FaultSource:
 
     def _strikes(self, net: Builder) -> Strikes:
         strikes = []
-        for target in self.targets:
+        for target in self._components:
             unit = net.unit(target) if isinstance(target, Component) else net._stand_in(target)
             site = Site(net, unit, f"{self.name} on {target.name}", self._most_rate(net.time_unit))
             with net.within(target):
@@ -64,7 +74,7 @@ class SingleTargetSource(FaultSource):
     """An injector whose every fault strikes one target: any, by `weights`, or ``choose(run)``."""
 
     weights: Sequence[float] | None = None
-    choose: Callable[[Any], Component | None] | None = None
+    choose: Callable[["Run"], Component | None] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,7 +92,7 @@ class SingleTargetSource(FaultSource):
     def _arrivals(self, net: Builder, strikes: Strikes, delay: Any) -> None:
         net.activity(self.name, delay, outcomes=self._target_outcomes(net, strikes), kind="failure")
 
-    def _chosen(self, net: Builder, strikes: Strikes, choose: Callable[[Any], Any]) -> Effect:
+    def _chosen(self, net: Builder, strikes: Strikes, choose: Callable[["Run"], Any]) -> Effect:
         aims = {}
         for target, effects in zip(self.targets, strikes):
             aim = aims[target.name] = net.flag(f"{self.name} aims at {target.name}")

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from scipy import special
 
@@ -12,9 +12,11 @@ from depend.errors import InputError
 from depend.model.activities import Effect
 from depend.model.expressions import Expression
 from depend.stats.composite import as_distribution
+from depend.stats.distribution import Distribution, DistributionLike
 from depend.stats.families import Exponential
 
 if TYPE_CHECKING:
+    from depend.engines.process.fault import Fault
     from depend.model.builder import Site
 
 
@@ -36,8 +38,8 @@ class FaultModel:
     compiles and solves, override `declare`.
     """
 
-    duration: Any = None
-    dormant: Any = None
+    duration: DistributionLike | None = None
+    dormant: DistributionLike | None = None
     name: str = ""
 
     def __post_init__(self) -> None:
@@ -49,7 +51,7 @@ class FaultModel:
         if not self.name:
             object.__setattr__(self, "name", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).lower())
 
-    def strike(self, fault: Any) -> Callable[[], object] | None:
+    def strike(self, fault: "Fault") -> Callable[[], object] | None:
         """Damage ``fault.state``, the target's state in this run.
 
         Return a function that lifts the fault, to be called when it clears or goes dormant, or
@@ -81,7 +83,11 @@ class FaultModel:
             present = net.flag(f"{name} present")
             site.unit.on_repair(present.set(0))
             net.activity(
-                f"{name} fades", self.duration, guard=active, effects=[active.set(0)], kind="repair"
+                f"{name} fades",
+                cast(Distribution, self.duration),
+                guard=active,
+                effects=[active.set(0)],
+                kind="repair",
             )
             net.activity(
                 f"{name} recurs",
@@ -109,7 +115,13 @@ class FaultModel:
             )
             return count > 0, [count.add(1 if most is None else count < most)]
         active = net.flag(f"{site.name} active")
-        net.activity(clears, self.duration, guard=active, effects=[active.set(0)], kind="repair")
+        net.activity(
+            clears,
+            cast(Distribution, self.duration),
+            guard=active,
+            effects=[active.set(0)],
+            kind="repair",
+        )
         return active, [active.set(1), net.extend(clears)]
 
 

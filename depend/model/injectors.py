@@ -14,11 +14,12 @@ from depend.model.expressions import Variable
 from depend.model.fault_source import FaultSource, SingleTargetSource, Strikes
 from depend.model.parts import Component
 from depend.stats.composite import as_distribution
-from depend.stats.distribution import shares
+from depend.stats.distribution import DistributionLike, shares
 from depend.stats.families import Exponential
 from depend.trace.events import ERROR, OUTAGE
 
 if TYPE_CHECKING:
+    from depend.engines.process.run import Run
     from depend.trace.trace import Trace
 
 
@@ -30,7 +31,7 @@ class Injector(SingleTargetSource):
     Faults keep coming whether or not the targets are up.
     """
 
-    interval: Any
+    interval: DistributionLike
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,7 +67,7 @@ class WorkloadInjector(SingleTargetSource):
     the load exactly, with no polling. It needs the SimPy engine.
     """
 
-    load: Callable[[Any], Any]
+    load: Callable[["Run"], Any]
     rate: Callable[[Any], float]
     max_rate: float
 
@@ -98,7 +99,7 @@ class WorkloadInjector(SingleTargetSource):
 class CommonCauseInjector(FaultSource):
     """Shocks, a time from `interval` apart. Each strikes every target, with `probability`."""
 
-    interval: Any
+    interval: DistributionLike
     probability: float = 1.0
 
     def __post_init__(self) -> None:
@@ -185,7 +186,7 @@ class PropagatingInjector(FaultSource):
     """
 
     factor: float
-    duration: Any
+    duration: DistributionLike
     neighbours: Mapping[str, Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
@@ -199,7 +200,7 @@ class PropagatingInjector(FaultSource):
         links = self.neighbours or {}
         for name in (*links, *(other for others in links.values() for other in others)):
             checks.choice(f"target of {what}:", name, targets if name not in targets else [name])
-        if all(target.failure is None for target in self.targets):
+        if all(target.failure is None for target in self._components):
             raise InputError(f"{what} has nothing to speed up: its targets have no failure=")
 
     def _strikes(self, net: Builder) -> Strikes:
@@ -221,7 +222,7 @@ class PropagatingInjector(FaultSource):
                 net.instant(f"{name} rearms", guard=up & seen, effects=[seen.set(0)])
             for other in (self.neighbours or {}).get(target.name, ()):
                 stresses[other].append(active)
-        for target in self.targets:
+        for target in self._components:
             net.unit(target).age_at(1 + (self.factor - 1) * net.any(stresses[target.name]))
 
     def _period(self, net: Builder, name: str) -> tuple[Variable, list[Any]]:
@@ -269,7 +270,7 @@ class ReplayInjector(FaultSource):
         if self.fault is not None:
             return super()._strikes(net)
         strikes: Strikes = []
-        for target in self.targets:
+        for target in self._components:
             count = net.variable(f"{self.name} on {target.name}")
             net.unit(target).down_while(count > 0)
             strikes.append([count.add(1)])

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from depend._util import checks
 from depend.errors import InputError
@@ -32,9 +32,12 @@ from depend.model.expressions import (
     Variable,
 )
 from depend.stats.composite import as_distribution
-from depend.stats.distribution import Distribution, shares
+from depend.stats.distribution import Distribution, DistributionLike, shares
 from depend.stats.measure_names import RESERVED
 from depend.trace.events import STAGES
+
+if TYPE_CHECKING:
+    from depend.engines.process.run import Run
 
 Outcomes = Iterable[tuple[float, Iterable[Effect]]]
 
@@ -125,7 +128,7 @@ class Net:
     def activity(
         self,
         name: str,
-        delay: Any,
+        delay: DistributionLike | Schedule,
         *,
         guard: Expression | bool = True,
         effects: Iterable[Effect] = (),
@@ -216,7 +219,7 @@ class Net:
         """The effect of recording that the latest fault on `component` reached `stage`."""
         return Note(checks.choice("stage of a fault", stage, STAGES), component, type)
 
-    def call(self, function: Callable[[Any], None]) -> Effect:
+    def call(self, function: Callable[["Run"], None]) -> Effect:
         """The effect of calling `function` with the `Run`. The model then needs SimPy."""
         return Call(function)
 

@@ -10,8 +10,10 @@ from depend.errors import InputError
 from depend.model.activities import RepairCrew
 from depend.model.expressions import Expression
 from depend.model.faults import FaultModel, optional_distribution
+from depend.stats.distribution import DistributionLike
 
 if TYPE_CHECKING:
+    from depend.engines.process.run import Run
     from depend.model.builder import Builder
 
 _MOST_COPIES = 10_000_000
@@ -39,7 +41,7 @@ class Part:
         """Add variables and activities to `net`, and return the condition for being up."""
         return True
 
-    def start(self, run: Any) -> Any:
+    def start(self, run: "Run") -> Any:
         """Make this part's state for one run. It is called on the first ``run[part]``."""
         raise InputError(f"{type(self).__name__} {self.name!r} has no state to act on")
 
@@ -70,8 +72,8 @@ class Component(Part):
     """
 
     _: KW_ONLY
-    failure: Any = None
-    repair: Any = None
+    failure: DistributionLike | None = None
+    repair: DistributionLike | None = None
     crew: RepairCrew | None = None
     fails_while_down: bool = field(default=False, metadata={"added": True})
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import cast
 
 from depend._util import checks
-from depend._util.units import Hours
+from depend._util.units import Hours, Time
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Expression
 from depend.model.parts import Part, components_in
 from depend.stats.composite import as_time
 from depend.stats.discrete import Constant
+from depend.stats.distribution import Distribution, DistributionLike
 
 # The last phase includes its end, so the mission is over only this much later, as a share of its length.
 _JUST_AFTER = 1e-12
@@ -26,16 +27,20 @@ class Phase:
     """
 
     name: str
-    duration: Any
+    duration: DistributionLike | Time
     needs: Part | None
     _: KW_ONLY
     ageing: float | Mapping[Part, float] = 1.0
-    repair: bool = True
+    repairable: bool = True
+
+    @property
+    def _length(self) -> Distribution:
+        return cast(Distribution, self.duration)
 
     def __post_init__(self) -> None:
         what = f"phase {checks.name('a phase', self.name)!r}"
         object.__setattr__(self, "duration", as_time(f"the duration of {what}", self.duration))
-        checks.positive(f"the duration of {what}", self.duration.quantile(1 - 1e-9))
+        checks.positive(f"the duration of {what}", self._length.quantile(1 - 1e-9))
         by_part = self.ageing if isinstance(self.ageing, Mapping) else {self.needs: self.ageing}
         for part, speed in [(self.needs, 1), *by_part.items()]:
             if not isinstance(part, Part | None):
@@ -81,8 +86,8 @@ class PhasedMission(Part):
     @property
     def duration(self) -> float:
         """The length of the mission, for a `horizon`, if every phase has a fixed one."""
-        times = [phase.duration for phase in self.phases]
-        if not all(isinstance(time, Constant) for time in times):
+        times = [p._length for p in self.phases if isinstance(p._length, Constant)]
+        if len(times) < len(self.phases):
             raise InputError(
                 f"{self.name!r} has a phase of random length: give a horizon that outlasts it"
             )
@@ -100,7 +105,7 @@ class PhasedMission(Part):
         now = net._shared[PhasedMission, self.name] = net.variable(
             f"{self.name} phase", maximum=count - self.repeat
         )
-        times = [phase.duration._in(net.time_unit) for phase in self.phases]
+        times = [phase._length._in(net.time_unit) for phase in self.phases]
         if isinstance(times[-1], Constant) and not self.repeat:
             fixed = sum(time.value for time in times if isinstance(time, Constant))
             times[-1] = Constant(times[-1].value + _JUST_AFTER * fixed)
@@ -114,13 +119,13 @@ class PhasedMission(Part):
             )
         named = [phase._speeds() for phase in self.phases]
         usual = [1.0 if isinstance(p.ageing, Mapping) else p.ageing for p in self.phases]
-        idle = net.any(now == k for k, phase in enumerate(self.phases) if not phase.repair)
+        idle = net.any(now == k for k, phase in enumerate(self.phases) if not phase.repairable)
         for component in components_in(self):
             unit = net.unit(component)
             speeds = [own.get(component.name, speed) for own, speed in zip(named, usual)]
             if set(speeds) != {1}:
                 unit._environment += (net.sum(x * (now == k) for k, x in enumerate(speeds)),)
-            if not all(phase.repair for phase in self.phases):
+            if not all(phase.repairable for phase in self.phases):
                 unit.repair_while(~idle)
 
     def declare(self, net: Builder) -> Expression:

@@ -10,12 +10,12 @@ from depend.errors import InputError, warn
 from depend.model.parts import Component
 from depend.model.system import System, lowered, parts_of, require_system
 from depend.stats.composite import as_distribution
-from depend.stats.distribution import Distribution
+from depend.stats.distribution import Distribution, DistributionLike
 
 _TIMES = {"fails": "failure", "repaired": "repair"}
 
 
-def with_times(system: System, times: Mapping[str, Any]) -> System:
+def with_times(system: System, times: Mapping[str, DistributionLike]) -> System:
     """A copy of `system` in which each named activity takes a time from the given distribution.
 
     A component's activities are named as in ``"pump fails"`` and ``"pump repaired"``. Those of a PRISM

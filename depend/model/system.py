@@ -1,7 +1,7 @@
 """A whole system, lowered to a net."""
 
 from collections.abc import Callable, Generator, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from depend._util import checks
 from depend._util.garbage import uncollected
@@ -16,8 +16,13 @@ from depend.model.maintenance.policy import Maintenance
 from depend.model.net import Net
 from depend.model.parts import Part
 
+if TYPE_CHECKING:
+    from depend.engines.process.run import Run
+
+    pass
+
 Process = Generator[Any, Any, Any]
-ProcessFunction = Callable[[Any], Process]
+ProcessFunction = Callable[["Run"], Process]
 
 
 class System(Drawable):

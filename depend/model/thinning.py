@@ -47,13 +47,13 @@ def _thinned(injector: FaultSource, struck: Counter[str], unit: str) -> Iterator
         return
     weights = injector.weights or [1 / len(injector.targets)] * len(injector.targets)
     found: list[tuple[Component, FaultModel, float]] = []
-    for target, weight in zip(injector.targets, weights):
+    for target, weight in zip(injector._components, weights):
         thin = getattr(target, "_thinned", None) if struck[target.name] == 1 and weight else None
         if (
             instead := thin and thin(injector._fault_on(target), weight * injector._most_rate(unit))
         ) is None:
             return
-        found.append((target, *instead))
+        found.append((target, instead[0], instead[1]))
     for target, fault, rate in found:
         name = injector.name if len(found) == 1 else f"{injector.name} of {target.name}"
         yield Injector(name, [target], interval=Exponential(rate=rate), fault=fault)

@@ -1,6 +1,6 @@
 """Diagrams of a system and of a chain."""
 
-from functools import partial
+import re
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,15 @@ from scipy.sparse import csgraph
 
 from depend.display.drawable import Pictures
 from depend.errors import InputError
-from depend.model.connectivity import Connected, spelled
+from depend.model.connectivity import Connected
 from depend.model.parts import Group, Parallel, Series
 from depend.model.phases import PhasedMission
 from depend.model.system import lowered
 from depend.report.style import BLUE, RED, text, wrapped
 
 MOST_BOXES = 40
-_DEEPEST, _MOST_BRANCHES, _MOST_NODES = 5, 12, 400
+_DEEPEST, _MOST_BRANCHES = 5, 12
+_COPY = re.compile(r"([^[]*)\[\d+\]")  # as `Part.copies` names them
 
 
 def box(
@@ -56,12 +57,8 @@ def _tree(system: Any, part: Any, depth: int) -> tuple[str, list[Any]]:
         return f"{wrapped(part.name, 22)}{rule}, not shown", []
     alike: dict[Any, list[Any]] = {}
     for child in part.children():
-        stem = (
-            child.name.rsplit("[", 1)[0]
-            if child.name.endswith("]") and not child.children()
-            else id(child)
-        )
-        alike.setdefault(stem, []).append(child)
+        copy = None if child.children() else _COPY.fullmatch(child.name)
+        alike.setdefault(copy[1] if copy else id(child), []).append(child)
     children = [
         _tree(system, same[0], depth - 1)
         if len(same) == 1
@@ -125,52 +122,7 @@ def system(model: Any) -> Pictures:
         cut = f" (the first {MOST_BOXES})" * (len(lowered(model).activities) > MOST_BOXES)
         frame(ax, f"Activities{cut}, and the variables that they change", 1, len(activities) - 1)
 
-    pictures: Pictures = {"structure": net if model.root is None else blocks}
-    if isinstance(model.root, Connected) and len(model.root.nodes) <= _MOST_NODES:
-        return {"graph": partial(_graph, model.root), **pictures}
-    return pictures
-
-
-def _graph(group: Connected, ax: Any) -> None:
-    """Nodes are placed so that distances are as near as can be to the numbers of hops."""
-    index = {label: k for k, label in enumerate(group.nodes)}
-    ends = np.array([(index[a], index[b]) for a, b, _ in group.edges])
-    linked = np.zeros((len(index), len(index)))
-    linked[ends[:, 0], ends[:, 1]] = 1
-    hops = csgraph.shortest_path(linked, directed=False, unweighted=True)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-    centring = np.eye(len(index)) - 1 / len(index)
-    sizes, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
-    places = axes[:, -1:-3:-1] * np.sqrt(abs(sizes[-1:-3:-1]))
-    places += np.random.default_rng(0).normal(
-        0, 0.01, places.shape
-    )  # to part nodes with like neighbours
-    for _ in range(100):  # stress majorisation
-        apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(index))
-        places = (np.diag((hops / apart).sum(1)) - hops / apart) @ places / len(index)
-    arrow = {
-        "arrowstyle": "->" if group.directed else "-",
-        "color": "grey",
-        "shrinkA": 0,
-        "shrinkB": 10 * group.directed,
-    }
-    for a, b in ends:
-        ax.annotate("", places[b], places[a], arrowprops=arrow, zorder=1)
-    for label, k in index.items():
-        needed = label in group.terminals
-        if needed or len(index) <= MOST_BOXES:
-            box(
-                ax,
-                places[k, 0],
-                places[k, 1],
-                text(spelled(label), 16),
-                RED if needed else BLUE,
-                needed,
-            )
-    ax.scatter(*places.T, s=12, color=BLUE)
-    ax.set_title(f"Graph of {text(group.name)}, with its terminals in red", loc="left")
-    ax.margins(0.1)
-    ax.set_axis_off()
+    return {"structure": net if model.root is None else blocks}
 
 
 def chain(model: Any) -> Pictures:

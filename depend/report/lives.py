@@ -46,7 +46,7 @@ def _hazard(curve: Any, fitted: list[Any], ax: Any) -> None:
     for number, one in enumerate(fitted, 1):
         ax.plot(times, one.distribution.hazard(times), label=one.family, **look(number))
     ax.set_xscale("log")
-    finish(ax, "Hazard", f"age ({curve.sample.unit})", "endings per unit of age", True)
+    finish(ax, "Hazard", f"age ({curve.sample.unit})", "hazard rate", True)
 
 
 def survival(result: Any, fitted: Any = (), weibull: Any = None) -> Pictures:

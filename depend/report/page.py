@@ -8,7 +8,7 @@ from typing import Any
 
 from depend._util.files import FilePath, replacing
 from depend._version import VERSION
-from depend.display.drawable import SIZE, pictures_of
+from depend.display.drawable import SIZE, Drawable, pictures_of
 from depend.display.result import Result
 from depend.display.summary import printable
 from depend.errors import InputError
@@ -21,7 +21,7 @@ _MOST_EACH = 6
 _WIDE = (Explanation,)
 
 
-def write_report(path: FilePath, *subjects: Any, command: str | None = None) -> None:
+def write_report(path: FilePath, *subjects: Drawable, command: str | None = None) -> None:
     """Write results, and diagrams of any systems or chains, as one page that needs no network.
 
     The first result leads. `command` is shown as the way to reproduce it.
@@ -60,9 +60,8 @@ def _drawn(subject: Any) -> list[tuple[str, str, bool]]:
     if len(getattr(subject, "_initial", ())) > MOST_BOXES:
         return []
     repeated, drawn = _SAID_ALREADY.get(type(subject), ()), []
-    for kind, picture in [item for item in pictures_of(subject).items() if item[0] not in repeated][
-        :_MOST_EACH
-    ]:
+    kinds = {draw: kind for kind, draw in pictures_of(subject).items() if kind not in repeated}
+    for picture, kind in list(kinds.items())[:_MOST_EACH]:
         figure, data = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph|Data has no positive")

@@ -18,9 +18,10 @@ from depend.measure.symptoms import Symptoms
 from depend.measure.timing import Profile
 from depend.measure.workload import LoadHazard, WorkloadClusters
 from depend.measure.zones import TimeZoneModel
+from depend.model.connectivity import Connected
 from depend.model.faulttree.gates import is_fault_tree
 from depend.model.system import System
-from depend.report import diagrams, field, lives, sequence, studies, trees
+from depend.report import diagrams, field, graphs, lives, sequence, studies, trees
 from depend.report.style import whiskers
 from depend.stats.result import NamedEstimates
 from depend.studies.calibrate.calibration import Calibration
@@ -45,6 +46,15 @@ def _measures(result: Any) -> Pictures:
             ax, list(found), rows, "Measures, with 95% intervals", "value"
         )
     }
+
+
+def _system(system: System) -> Pictures:
+    if is_fault_tree(system):
+        return trees.tree(system)
+    drawn, blocks = graphs.graphs(system), diagrams.system(system)
+    if drawn and graphs.is_network(system.root):  # it is always up, so it has no structure to show
+        return drawn | {"structure": drawn["graph"]}
+    return drawn | blocks if isinstance(system.root, Connected) else blocks | drawn
 
 
 _BY_TYPE: dict[type, Callable[[Any], Pictures]] = {
@@ -73,7 +83,7 @@ _BY_TYPE: dict[type, Callable[[Any], Pictures]] = {
     Survival: lives.survival,
     Sweep: studies.sweep,
     Symptoms: field.symptoms,
-    System: lambda system: (trees.tree if is_fault_tree(system) else diagrams.system)(system),
+    System: _system,
     TimeZoneModel: lambda result: diagrams.chain(result.chain),
     Trace: field.trace,
     Validation: studies.validation,

@@ -23,7 +23,10 @@ from depend.report.style import (
 )
 from depend.stats.measure_names import POINT
 
-_CURVES = {"unreliability": "chance of having failed", "unavailability": "chance of being down"}
+_CURVES = {
+    "unreliability": "probability of having failed",
+    "unavailability": "probability of being down",
+}
 
 
 def _curve(
@@ -43,7 +46,9 @@ def _complement(campaign: Any, name: str, ax: Any) -> None:
     value, low, high = 1 - limits(curves, f"un{name}").T
     band(ax, curves["time"], value, high, low, "simulated, 95% band")
     ax.ticklabel_format(axis="y", useOffset=False)
-    meaning = "chance of no failure so far" if name == "reliability" else "chance of being up"
+    meaning = (
+        "probability of no failure so far" if name == "reliability" else "probability of being up"
+    )
     finish(ax, name.capitalize(), f"time ({campaign.time_unit})", meaning)
 
 
@@ -64,7 +69,7 @@ def campaign(result: Any) -> Pictures:
             ax,
             "Distribution of downtime",
             f"downtime in a run ({result.time_unit})",
-            "chance of more than that",
+            "probability of more downtime",
             True,
         )
 
@@ -95,7 +100,7 @@ def validation(result: Any) -> Pictures:
             [c.measure for c in checks],
             rows,
             "Each measure against the model",
-            f"the {result._source}'s value over the model's",
+            f"the {result._source}'s value ÷ the model's",
         )
 
     pictures: Pictures = {}
@@ -223,7 +228,7 @@ def experiment(result: Any) -> Pictures:
         table = result.ranking("bit").sort_values("bit")
         spread = [table["chance"] - table["chance_low"], table["chance_high"] - table["chance"]]
         ax.bar(table["bit"], table["chance"], yerr=np.maximum(spread, 0), color=BLUE, ecolor="grey")
-        finish(ax, "Harm by bit", "bit, from the least significant", harm)
+        finish(ax, "Failure probability by bit", "bit, from the least significant", harm)
 
     def widths(ax: Any) -> None:
         table = result.table.pivot_table("width", "charge", "location")
@@ -232,7 +237,7 @@ def experiment(result: Any) -> Pictures:
         ax.set_xscale("log")
         finish(ax, "Pulse width against charge", "charge (fC)", "time at the wrong level (ps)")
 
-    harm, table = "chance that a fault there does harm", result.table
+    harm, table = "probability that a fault there causes a failure", result.table
     pictures: Pictures = {
         "outcomes": outcomes,
         **({"latency": latency} if len(result.latency()) else {}),

@@ -13,7 +13,7 @@ from depend._util import checks
 from depend._util.units import Hours, Time, read_time, time_in
 from depend.errors import InputError
 from depend.stats.discrete import Constant, Empirical
-from depend.stats.distribution import Distribution, Floats, Phases, shares
+from depend.stats.distribution import Distribution, DistributionLike, Floats, Phases, shares
 from depend.stats.families import Exponential, log_survival
 
 
@@ -21,7 +21,7 @@ class Mixture(Distribution):
     """One of `distributions`, chosen afresh by `weights` for each time drawn."""
 
     def __init__(
-        self, *, distributions: Iterable[Any], weights: Iterable[float] | None = None
+        self, *, distributions: Iterable[DistributionLike], weights: Iterable[float] | None = None
     ) -> None:
         self.distributions = tuple(as_distribution("a part of Mixture", d) for d in distributions)
         if not self.distributions:
@@ -87,7 +87,7 @@ class HyperExponential(Mixture):
 class Shifted(Distribution):
     """`shift` plus a time from `distribution`."""
 
-    def __init__(self, *, distribution: Any, shift: Time) -> None:
+    def __init__(self, *, distribution: DistributionLike, shift: Time) -> None:
         self.distribution = as_distribution("the distribution of Shifted", distribution)
         self.shift = checks.non_negative(
             "the shift of Shifted", self._time("the shift of Shifted", shift)

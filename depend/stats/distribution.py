@@ -1,7 +1,7 @@
 """What every distribution of times offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -181,3 +181,15 @@ def shares(what: str, weights: Any, count: int) -> tuple[float, ...]:
     if total <= 0:
         raise InputError(f"the weights of {what} are all zero")
     return tuple(weight / total for weight in checked)
+
+
+class _Fitted(Protocol):
+    @property
+    def distribution(self) -> Distribution: ...
+
+
+class _FromSciPy(Protocol):
+    def support(self) -> Any: ...
+
+
+DistributionLike = Distribution | _Fitted | _FromSciPy

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+from depend.display.digits import with_limits
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -34,14 +36,8 @@ class Estimate:
         return float(self.value)
 
     def __str__(self) -> str:
-        value, low, high = self._digits()
+        value, low, high = with_limits(self.value, self.low, self.high)
         return f"{value} ({self.confidence * 100:g}%: {low} to {high})"
-
-    def _digits(self) -> tuple[str, str, str]:
-        """Value and limits, with enough digits to tell them apart."""
-        spread = self.rel_error
-        digits = 4 if not 0 < spread < 1e-2 else min(2 - math.floor(math.log10(spread)), 16)
-        return f"{self.value:.{digits}g}", f"{self.low:.{digits}g}", f"{self.high:.{digits}g}"
 
     def _complement(self) -> Self:
         return replace(self, value=1 - self.value, low=1 - self.high, high=1 - self.low)

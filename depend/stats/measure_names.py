@@ -27,7 +27,7 @@ def unused_horizon(measure: str, horizon: object) -> list[str]:
     if horizon is None or not is_long_run(measure):
         return []
     meant = (
-        "For the chance of failing by then, use unreliability"
+        "For the probability of failure by then, use unreliability"
         if measure == "mttf"
         else f"For the mean up to then, use interval_{measure}, and for that moment point_{measure}"
     )

@@ -137,13 +137,13 @@ class Comparison(Result):
             f"The lowest unreliability seen is that of {best}: {self[best]['unreliability']}."
         ]
         if best != baseline and 0 in self.difference(best, "unreliability"):
-            answer.append(f"That is within noise of {baseline}.")
+            answer.append(f"The difference from {baseline} is not significant.")
         columns = [
             "design",
             "value",
             "95% low",
             "95% high",
-            f"less {baseline}",
+            f"minus {baseline}",
             "95% low",
             "95% high",
         ]
@@ -153,7 +153,7 @@ class Comparison(Result):
         answer = answer if "unreliability" in measures else []
         for measure in first._totals.samples:
             means = (
-                f"{name} {cell(c[measure].value)}"
+                f"{name} {cell(c[measure].value, 3)}"
                 for name, c in self.campaigns.items()
                 if measure in c
             )
@@ -172,7 +172,7 @@ class Comparison(Result):
                 for m in measures
             ],
             [
-                *(f"No design had any {m}: it is below {cell(x)}." for m, x in bounds.items()),
+                *(f"No design had any {m}: it is below {cell(x, 2)}." for m, x in bounds.items()),
                 f"Seed {first.seed}.",
             ],
         )

@@ -62,7 +62,9 @@ class CutSets(Result):
             )
             for names, chance in zip(self.sets, self.probabilities)
         ]
-        return Table("Minimal cut sets", ["cut set", "order", "probability", "share"], rows)
+        return Table(
+            "Minimal cut sets", ["cut set", "order", "probability", "share"], rows, exact=3
+        )
 
     def _data(self) -> dict[str, Any]:
         return {

@@ -93,7 +93,7 @@ def steady_state(
         )
         series[name] = totals / np.maximum(counts, 1)
     doubts = [
-        f"The batches of {name} are alike in their neighbours, so its interval is too narrow: "
+        f"The batches of {name} are autocorrelated, so its interval is too narrow: "
         "give a longer horizon or warmup."
         for name, values in series.items()
         if intervals.drifts(values[None])

@@ -195,7 +195,7 @@ def test_one_time_is_changed_in_one_step(read, tmp_path):
         tmp_path / "tree.dft",
         "--horizon",
         1,
-        "--time",
+        "--set-time",
         "A fails=Weibull(shape=3, scale=2)",
     )
     assert found["measures"]["unreliability"]["value"] == exact(truth)

@@ -59,7 +59,7 @@ def combination(seed):
     ]
     maintenance = [
         *rng.sample(policies, rng.choice([1, 2, 3])),
-        dp.Costs("costs", [root], failure=1, downtime=1),
+        dp.Costs("costs", [root], failure_cost=1, downtime_cost=1),
     ]
     injectors = [dp.BetaFactor("common", units, beta=0.2)] * (rng.random() < 0.5)
     return dp.System(root, injectors=injectors, maintenance=maintenance)

@@ -93,7 +93,7 @@ def test_the_engines_agree_with_the_pieces(engine):
         ),
         dp.BlockReplacement("overhaul", units, interval=360, first=100, cost=3),
         dp.SpareStock("stock", units, size=1, lead_time=E(mean=40), cost=1, holding_cost=0.01),
-        dp.Costs("costs", [root], failure=2, downtime=0.1),
+        dp.Costs("costs", [root], failure_cost=2, downtime_cost=0.1),
     ]
     system = dp.System(
         root, injectors=[dp.BetaFactor("common", units, beta=0.1)], maintenance=policies

@@ -101,7 +101,7 @@ def test_missions_repeat_and_phases_may_be_random():
 def test_repairs_wait_for_a_phase_that_has_them():
     part = dp.Component("a", failure=E(mean=50), repair=E(mean=2))
     phases = [
-        dp.Phase("out", 10, part, repair=False),
+        dp.Phase("out", 10, part, repairable=False),
         dp.Phase("home", 3, None, ageing=0),
         dp.Phase("again", 1, part, ageing=0),
     ]

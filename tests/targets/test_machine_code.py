@@ -31,7 +31,7 @@ def target(processor, function="plain", **options):
 def test_a_pruned_campaign_equals_an_unpruned_one(processor):
     options = {
         "faults": ["register", "data", "instruction"],
-        "at": [*range(6), *range(88, 96)],
+        "when": [*range(6), *range(88, 96)],
         "overdue": 2,
     }
     pruned, whole = (
@@ -62,7 +62,7 @@ def test_flips_in_the_data_do_what_the_c_says(processor):
     )
     wrong = sum(mean(values.tolist()) != mean(readings.tolist()) for values in flips)
     bare, guarded = (
-        dp.inject(target(processor, name, faults=["data"], at=0)).table.query(
+        dp.inject(target(processor, name, faults=["data"], when=0)).table.query(
             "location in ['readings', 'copies']"
         )
         for name in ("plain", "duplicated")
@@ -76,7 +76,7 @@ def test_flips_in_the_data_do_what_the_c_says(processor):
 
 def test_latency_and_samples_allow_for_the_weights():
     pruned, whole = (
-        target("risc-v", "duplicated", faults=["data"], at=range(40), prune=x)
+        target("risc-v", "duplicated", faults=["data"], when=range(40), prune=x)
         for x in (True, False)
     )
     found, truth = (dp.inject(one, injections="all") for one in (pruned, whole))
@@ -91,12 +91,12 @@ def test_faults_on_the_lines_and_in_the_program_counter(processor):
         target(processor, faults=["data line", "address line"]), injections="all"
     ).table
     loads = lines.query("location == 'readings'")
-    before = dp.inject(target(processor, faults=["data"], at=0)).table.query(
+    before = dp.inject(target(processor, faults=["data"], when=0)).table.query(
         "location == 'readings'"
     )
     assert sorted(loads.query("kind == 'data line'")["outcome"]) == sorted(before["outcome"])
     assert set(loads.query("kind == 'address line' and bit == 25")["by"]) == {"bad address"}
-    jumps = dp.inject(target(processor, faults=["program counter"], at=5)).table
+    jumps = dp.inject(target(processor, faults=["program counter"], when=5)).table
     assert set(jumps.query("bit > 24")["outcome"]) == {"crash"}
 
 
@@ -105,7 +105,7 @@ def test_permanent_faults(processor):
     stuck = dp.inject(target(processor, faults=["data"], permanent=True, overdue=2)).table.query(
         "location == 'readings'"
     )
-    flipped = dp.inject(target(processor, faults=["data"], at=0)).table.query(
+    flipped = dp.inject(target(processor, faults=["data"], when=0)).table.query(
         "location == 'readings'"
     )
     assert sorted(stuck["outcome"]) == sorted([*flipped["outcome"], *["not activated"] * 256])
@@ -127,7 +127,7 @@ def test_an_ordinary_executable_with_a_buffer_for_a_result(here):
     subprocess.run(["gcc", "-O1", "-g", "-fstack-protector-all", "own.c", "-o", "own"], check=True)
     if (here / "own").read_bytes()[18] != 62:
         pytest.skip("gcc does not build for x86-64 here")
-    found = dp.inject(dp.MachineCode("own", "twice", [bytes(3), 3], faults=["data"], at=0))
+    found = dp.inject(dp.MachineCode("own", "twice", [bytes(3), 3], faults=["data"], when=0))
     assert found.failures.value == pytest.approx(
         3 * 7 + 64
     )  # all but each top bit; the return address
@@ -145,7 +145,7 @@ def test_the_command_and_its_refusals(here):
         "alarm",
         "--faults",
         "data",
-        "--at",
+        "--when",
         "0",
     )
     assert 0 < found["failures"]["value"] < found["detected"] < found["faults"]

@@ -174,7 +174,9 @@ class SimPyEngine:
             if queue[0][0] != now:
                 now, stalled = queue[0][0], 0
             elif (stalled := stalled + 1) > STALL_STEPS + 100 * len(core.running):
-                raise RunError("time stands still: the processes are in a loop of zero-time waits")
+                raise RunError(
+                    "time does not advance: the processes are in a loop of zero-time waits"
+                )
             step()
             if invariants:
                 run._check_invariants()  # type: ignore[union-attr]

@@ -364,7 +364,7 @@ class Interpreter:
                     break
                 self.pending.popleft()()
             else:
-                raise RunError("time stands still: callbacks keep setting each other off")
+                raise RunError("time does not advance: callbacks keep setting each other off")
             self.draining = False
 
     def judge(self) -> None:

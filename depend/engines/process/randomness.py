@@ -13,7 +13,7 @@ from depend.engines.variates import draws, streams
 from depend.engines.variates.quantiles import QuantileTables
 from depend.stats.composite import as_distribution
 from depend.stats.discrete import Constant
-from depend.stats.distribution import Distribution
+from depend.stats.distribution import Distribution, DistributionLike
 
 # Given a coin's stream (None for where a fault strikes), its chance and what was drawn, this returns
 # what is to happen instead, or None.
@@ -58,7 +58,7 @@ class Randomness:
         self._tossed: Callable[[str, float, bool], None] | None = None
         self._tilter: Tilter | None = None
 
-    def draw(self, distribution: Any, stream: str) -> float:
+    def draw(self, distribution: DistributionLike, stream: str) -> float:
         """The next time from `distribution` on the named stream."""
         own = self._streams.get(stream)
         if own is not None and own.times and own.distribution is distribution:

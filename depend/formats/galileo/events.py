@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from depend._util import checks
 from depend.errors import InputError
@@ -14,6 +14,7 @@ from depend.model.expressions import Expression
 from depend.model.faulttree.events import BasicEvent
 from depend.model.parts import Part
 from depend.stats.discrete import Constant
+from depend.stats.distribution import Distribution
 from depend.stats.families import Erlang, Exponential, LogNormal, Weibull
 
 INSPECTION = re.compile(r"(\d*)insp(\d*\.?\d+(?:e[-+]?\d+)?)")
@@ -91,7 +92,7 @@ class InspectedEvent(BasicEvent):
         with net.within(self):
             net.activity(
                 f"{self.name} wears",
-                self.failure,
+                cast(Distribution, self.failure),
                 guard=net.all([worn < self.phases - 1, *unit._failure_when]),
                 speed=unit._speeds,
                 effects=[worn.add(1)],

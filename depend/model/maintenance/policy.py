@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from depend._util import checks
 from depend._util.units import Time, read_time, time_in
@@ -25,7 +25,7 @@ class Maintenance(Part):
     measure ``cost``, the mean cost per unit of time.
     """
 
-    targets: Sequence[Any]
+    targets: Sequence[Part]
 
     _attach_order: ClassVar[int] = 0
 
@@ -70,7 +70,7 @@ class Maintenance(Part):
         """Each target's unit, with a name for what is added, which counts as the target's own."""
         for target in self.targets:
             with net.within(target):
-                yield f"{self.name} of {target.name}", net.unit(target)
+                yield f"{self.name} of {target.name}", net.unit(cast(Component, target))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,29 +135,31 @@ class Costs(Maintenance):
     For the system's downtime, make its root a target. A failure is one that needs a repair.
     """
 
-    failure: float = 0.0
-    downtime: float = 0.0
+    failure_cost: float = 0.0
+    downtime_cost: float = 0.0
 
     _attach_order: ClassVar[int] = -1  # so that a failure is paid for before an instant can mend it
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check(checks.non_negative, "failure", "downtime")
+        self._check(checks.non_negative, "failure_cost", "downtime_cost")
 
     def _chosen(self, given: Sequence[Part]) -> tuple[Any, ...]:
         return tuple(given)
 
     def _attach(self, net: Builder) -> None:
         charge_rate(net, 0.0)
-        for target in super()._chosen(self.targets) if self.failure else ():
+        for target in super()._chosen(self.targets) if self.failure_cost else ():
             name, broken = f"{self.name} of {target.name}", net.unit(target).broken
             with net.within(target):
                 paid = net.flag(f"{name} paid")
                 net.instant(
-                    name, guard=broken & ~paid, effects=[paid.set(1), *charge(net, self.failure)]
+                    name,
+                    guard=broken & ~paid,
+                    effects=[paid.set(1), *charge(net, self.failure_cost)],
                 )
                 net.instant(f"{name} cleared", guard=paid & ~broken, effects=[paid.set(0)])
 
     def declare(self, net: Builder) -> bool:
-        charge_rate(net, self.downtime * net.sum(~net.up(target) for target in self.targets))
+        charge_rate(net, self.downtime_cost * net.sum(~net.up(target) for target in self.targets))
         return True

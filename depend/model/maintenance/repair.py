@@ -1,14 +1,16 @@
 """Repairs that fall short, and repairs that wait for a spare part."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from depend._util import checks
+from depend._util.units import Time
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Expression, Variable
 from depend.model.maintenance.policy import Maintenance, charge, charge_rate
 from depend.stats.composite import as_time
+from depend.stats.distribution import Distribution, DistributionLike
 from depend.stats.families import Exponential
 
 _MOST_REPAIRS = 1000
@@ -68,7 +70,7 @@ class SpareStock(Maintenance):
     """
 
     size: int
-    lead_time: Any
+    lead_time: DistributionLike | Time
     cost: float = 0.0
     holding_cost: float = 0.0
 
@@ -138,7 +140,7 @@ class SpareStock(Maintenance):
             net.instant(name, guard=(orders > 0) & ~sent, effects=[orders.add(-1), sent.set(1)])
             net.activity(
                 f"{name} delivered",
-                self.lead_time,
+                cast(Distribution, self.lead_time),
                 guard=sent,
                 effects=[sent.set(0), shelf.add(1)],
                 kind="repair",

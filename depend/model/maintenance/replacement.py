@@ -12,6 +12,7 @@ from depend.model.maintenance.policy import Maintenance, Periodic, charge
 from depend.model.maintenance.testing import hiding_of
 from depend.stats.composite import as_distribution
 from depend.stats.discrete import Constant
+from depend.stats.distribution import DistributionLike
 
 
 def _replacing(net: Builder, name: str, unit: Unit, duration: Any) -> Variable:
@@ -55,7 +56,7 @@ class AgeReplacement(Maintenance):
     """
 
     age: Time
-    duration: Any = None
+    duration: DistributionLike | Time | None = None
     cost: float = 0.0
 
     def __post_init__(self) -> None:
@@ -93,7 +94,7 @@ class BlockReplacement(Periodic):
     `ProofTest`.
     """
 
-    duration: Any = None
+    duration: DistributionLike | Time | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,9 +115,9 @@ class Inspection(Periodic):
     down for the `duration` of that. `first` and `staggered` are as in a `ProofTest`.
     """
 
-    onset: Any
+    onset: DistributionLike
     detection: float = 1.0
-    duration: Any = None
+    duration: DistributionLike | Time | None = None
     replacement_cost: float = 0.0
 
     def __post_init__(self) -> None:

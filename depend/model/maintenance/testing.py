@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import cast
 
 from depend._util import checks
+from depend._util.units import Time
 from depend.errors import InputError
 from depend.model.activities import Effect
 from depend.model.builder import Builder, Unit
 from depend.model.maintenance.policy import Periodic
+from depend.stats.distribution import Distribution, DistributionLike
 
 _FOUND = 1
 
@@ -75,7 +77,7 @@ class ProofTest(Periodic):
 
     coverage: float = 1.0
     diagnostic_coverage: float = 0.0
-    duration: Any = None
+    duration: DistributionLike | Time | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,7 +101,7 @@ class ProofTest(Periodic):
                 testing = net.flag(f"{name} under way")
                 net.activity(
                     f"{name} ends",
-                    self.duration,
+                    cast(Distribution, self.duration),
                     guard=testing,
                     effects=[testing.set(0)],
                     kind="repair",

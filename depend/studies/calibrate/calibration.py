@@ -23,6 +23,7 @@ from depend.measure.outages import failures, has_only_errors, of_kind
 from depend.model.activities import RepairCrew
 from depend.model.system import System
 from depend.stats.discrete import Empirical
+from depend.stats.distribution import DistributionLike
 from depend.studies.calibrate.candidates import MODELS, Fitted
 from depend.studies.calibrate.scoring import below, compared
 from depend.studies.parameters.propagation import Propagation, propagate
@@ -82,7 +83,7 @@ class Calibration(Result):
         *,
         k: int | None = None,
         population: int | None = None,
-        repair: Any = None,
+        repair: DistributionLike | None = None,
         crew: RepairCrew | None = None,
     ) -> System:
         """One of the models (by default the best) as a `System`, with any what-if changes."""
@@ -98,7 +99,7 @@ class Calibration(Result):
         model: str | None = None,
         k: int | None = None,
         population: int | None = None,
-        repair: Any = None,
+        repair: DistributionLike | None = None,
         crew: RepairCrew | None = None,
         study: str = "simulate",
         samples: int = 100,

@@ -50,7 +50,7 @@ class _NumberDown(FaultSource):
             )
         for here, outcomes in choices.items():
             net.instant(f"leave {here}", guard=(level == here) & ~planned, outcomes=outcomes)
-        broken = [net.unit(target).broken for target in self.targets]
+        broken = [net.unit(target).broken for target in self._components]
         down = net.sum(broken)
         net.instant("one fails", guard=down < level, outcomes=[(1, [x.set(1)]) for x in broken])
         net.instant("one is back", guard=down > level, outcomes=[(1, [x.set(0)]) for x in broken])

@@ -138,7 +138,7 @@ def _other_sampler(sample: Sample, ours: Estimate, matters: float, found: Opinio
     """
     estimand, blind = sample.estimand, list(sample.estimand.importance.doubts)
     if sample.total(p.UNCHARTED) > _UNCHARTED * np.abs(sample.rows[:, p.PAYOFF]).sum():
-        blind.append("many states were not charted")
+        blind.append("the importance function leaves out many states")
     least = _OTHER_STEPS[estimand.engine]
     steps = max(_OTHER_SHARE * sample.total(p.STEPS), least)
     most = (
@@ -178,7 +178,7 @@ def _other_sampler(sample: Sample, ours: Estimate, matters: float, found: Opinio
         found.add(BIASING, "The budget was spent before a second sampler had checked the value.")
     elif blind and not confirms:
         doubt = (
-            f"A way of failing may have been missed, since {blind[0]}, "
+            f"A failure mode may have been missed, since {blind[0]}, "
             "and a second sampler could not confirm the value."
         )
         found.add(BIASING, doubt)

@@ -138,7 +138,9 @@ def estimate(
                 f"the runs of {system.name!r} cannot be sampled: they do not end"
             ) from None
         if small == "mttf":
-            return certain(math.inf, "the system can come to rest without having failed")
+            return certain(
+                math.inf, "the system can reach an absorbing state without having failed"
+            )
         raise no_long_run(system, "it can reach a state from which it never comes back") from None
     if measure != small:
         history = [(count, step._complement()) for count, step in history]
@@ -252,7 +254,7 @@ def _of_unsteered(measure: Measure, streams: tuple[str, ...], bound: float) -> I
         named = ", ".join(map(repr, streams[:5])) + ", ..." * (len(streams) > 5)
         what = "rate of failing" if measure.request.measure == "mttf" else measure.request.measure
         yield (
-            f"The randomness of {named} was not steered, so a rare way of failing through it may be "
+            f"The randomness of {named} was not steered, so a rare failure mode that depends on it may be "
             f"left out. The unbiased runs only bound the {what} at {bound:.2g}. Use run.chance for a "
             "rare choice, or run.score for a long climb."
         )

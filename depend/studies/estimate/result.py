@@ -19,6 +19,12 @@ from depend.studies.estimate.paths import failing_runs, weighted_trace
 if TYPE_CHECKING:
     from depend.trace.trace import Trace
 
+_LABELS = {
+    "effective_samples": "effective sample size",
+    "largest_share": "largest sample's share",
+    "gain": "gain over plain simulation",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimation(Result, Estimate):
@@ -142,9 +148,9 @@ class Estimation(Result, Estimate):
         answer = [
             f"{self.measure}{over}: {Estimate.__str__(self)}{' ' + unit if self.measure == 'mttf' else ''}"
         ]
-        if self.value and (meaning := words.meaning(self.measure, self.value, unit)):
+        if self.value and (meaning := words.meaning(self.measure, self.value, unit, self.horizon)):
             answer.append(meaning)
-        diagnostics = [(name.replace("_", " "), x) for name, x in self._diagnostics().items()][1:]
+        diagnostics = [(_LABELS.get(name, name), x) for name, x in self._diagnostics().items()][1:]
         passed = [f"Checks passed: {', '.join(self.checks)}."] if self.checks else []
         return Summary(
             self._system.name,
@@ -156,6 +162,7 @@ class Estimation(Result, Estimate):
                     "Paths to failure that contribute most",
                     ["share", "path"],
                     [p[::-1] for p in self.paths],
+                    exact=0,
                 ),
             ],
             [*passed, f"Method: {self.method}{self._how}. Seed {self.seed}, {self.engine} engine."],

@@ -92,7 +92,9 @@ class Played:
         while not core.transition_times and core.queue and core.queue[0][0] <= end:
             stalled = stalled + 1 if core.queue[0][0] == lineage.now else 0
             if stalled > STALL_STEPS:
-                raise RunError("time stands still: the processes are in a loop of zero-time waits")
+                raise RunError(
+                    "time does not advance: the processes are in a loop of zero-time waits"
+                )
             lineage.step()
         if self._run is not None:
             if not core.transition_times and end == self.player.horizon:

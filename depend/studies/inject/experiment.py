@@ -309,7 +309,7 @@ class Experiment(NamedEstimates):
                 self._ranked("location", "locations"),
                 *self._own_tables(),
                 *(
-                    [table_of("Commonest paths", self.paths().head(5))]
+                    [table_of("Most common propagation paths", self.paths().head(5))]
                     if self._step in ("step", "cycle")
                     else []
                 ),

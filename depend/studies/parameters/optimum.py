@@ -47,7 +47,7 @@ class Optimum(Result):
         lead = f"The {self._aim} is at" if self.confirmed else "Not confirmed:"
         answer = [f"{lead} {spelled(self.best)}: {value}."]
         for name, values in self._as_good.items():
-            answer.append(f"Within noise of it: {name} at {', '.join(map(cell, values))}.")
+            answer.append(f"Not significantly worse: {name} at {', '.join(map(cell, values))}.")
         rows = [(name, one.value, one.low, one.high) for name, one in self.measures.items()]
         designs = len(self.table) // self.table["measure"].nunique()
         return Summary(

@@ -15,6 +15,7 @@ from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table
 from depend.errors import InputError
 from depend.stats.composite import as_distribution
+from depend.stats.distribution import DistributionLike
 from depend.stats.estimate import Estimate
 from depend.stats.intervals import normal_critical_value
 from depend.studies.parameters.evaluation import Build, check_parameters, check_study, evaluate
@@ -58,7 +59,7 @@ def propagate(
     build: Build,
     measure: str,
     *,
-    over: Mapping[str, Any],
+    over: Mapping[str, DistributionLike | Estimate],
     study: str = "solve",
     samples: int = 200,
     seed: int = 1,

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from depend.display.digits import with_limits
 from depend.display.progress import Progress
 from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table, cell
@@ -41,16 +42,18 @@ class Sweep(Result):
         exact = (self.table["low"] == self.table["high"]).all()
         shown = self.table.drop(columns=["stderr", *(["low", "high"] if exact else [])])
         groups = shown.groupby("measure", sort=False)
-        tables = [table_of(str(name), rows.drop(columns="measure")) for name, rows in groups]
+        given = len(self.parameters) + int(exact)
+        tables = [table_of(str(name), rows.drop(columns="measure"), given) for name, rows in groups]
         name, rows = next(iter(groups))
         ends = [rows.loc[row] for row in (rows["value"].idxmin(), rows["value"].idxmax())]
         said = [
-            f"{cell(end['value'])} at {spelled({p: end[p] for p in self.parameters})}"
+            f"{with_limits(*end[['value', 'low', 'high']])[0]} "
+            f"at {spelled({p: end[p] for p in self.parameters})}"
             for end in ends
         ]
         return Summary(
             f"Sweep over {', '.join(self.parameters)}",
-            [f"{name} runs from {said[0]} to {said[1]}."],
+            [f"{name} ranges from {said[0]} to {said[1]}."],
             self.warnings,
             tables,
             [self._how] if self._how else [],

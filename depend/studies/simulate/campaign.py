@@ -242,12 +242,13 @@ class Campaign(NamedEstimates):
     def _summary(self) -> Summary:
         failing, within = self["unreliability"], f"within {self.horizon:,.10g} {self.time_unit}"
         if failing.value:
+            down = "interval_unavailability"
             answer = [
-                f"The chance of failing {within} is {words.chance(failing.value)}.",
-                f"Over that time it has {words.downtime(self['interval_unavailability'].value)}.",
+                f"The probability of failure {within} is {words.chance(failing.value)}.",
+                words.meaning(down, min(self[down].value, 1), self.time_unit, self.horizon),
             ]
         else:
-            answer = [f"The chance of failing {within} is below {words.chance(failing.high)}."]
+            answer = [f"The probability of failure {within} is below {words.chance(failing.high)}."]
         because = f", because {self.reason}" if self.reason else ""
         return Summary(
             f"{self.name}: {counted(self.runs, 'run')} of {self.horizon:,.10g} {self.time_unit}",

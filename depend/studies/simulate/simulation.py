@@ -18,6 +18,7 @@ from depend.execution.pools import Workers
 from depend.execution.runner import Runner
 from depend.execution.store import Store
 from depend.execution.totals import Simulation, Totals
+from depend.markov.analytical import Analytical
 from depend.model.system import System, as_first_released, lowered, says_when_down
 from depend.stats.measure_names import COMPLEMENTS
 from depend.studies.simulate.campaign import Campaign, Piece, limits_of
@@ -27,7 +28,7 @@ DEFAULT_RUNS, _MOST_RUNS = 10_000, 100_000_000
 
 
 def simulate(
-    model: Any,
+    model: System | Analytical,
     *,
     horizon: Time,
     runs: int | None = None,
@@ -229,6 +230,7 @@ def load_campaign(path: FilePath) -> Campaign:
         _components=tuple(manifest["components"]),
         _pieces=tuple(pieces),
         _remarks=tuple(
-            f"Chunk {name} is damaged; run the campaign again to mend it." for name in store.damaged
+            f"Chunk {name} is damaged; run the campaign again to repair it."
+            for name in store.damaged
         ),
     )

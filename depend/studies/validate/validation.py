@@ -91,7 +91,8 @@ def validate(
     long_run = [name for name in offered if name in LONG_RUN]
     if unmatched := [name for name in offered if name not in (*MEASURES, *over_horizon)]:
         doubts.append(
-            f"Not compared, for want of a horizon or a like measure in the system: {', '.join(unmatched)}."
+            "Not compared, since they need a horizon or the system has no such measure: "
+            f"{', '.join(unmatched)}."
         )
     if not over_horizon + long_run:
         raise InputError(

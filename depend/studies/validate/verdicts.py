@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from depend._util.units import hours_in
+from depend.display.digits import with_limits
 from depend.display.result import Result
 from depend.display.summary import Summary, Table, cell, counted
 from depend.stats.estimate import Estimate
@@ -88,18 +89,19 @@ class Validation(Result):
             DISAGREE: [f"The model and the {self._source} disagree."],
         }[self.verdict]
         answer += [
-            f"{c.measure}: the model gives {cell(c.exact)}, the {self._source} {cell(c.value)}."
+            f"{c.measure}: the model gives {cell(c.exact)}, "
+            f"the {self._source} {with_limits(c.value, c.low, c.high)[0]}."
             for c in wrong
         ]
         if self.ok and _slack(loosest := max(self.checks, key=_slack)) > 1.25:
             answer.append(
                 f"The test is weak: the true {loosest.measure} could be anywhere from "
-                f"{cell(loosest.low)} to {cell(loosest.high)}."
+                f"{' to '.join(with_limits(loosest.value, loosest.low, loosest.high)[1:])}."
             )
         if parted:
             first = min(parted, key=lambda check: check.time or 0)
             answer.append(
-                f"They part by time {first.time:,.6g} {self._time_unit}, on {first.measure}."
+                f"They first differ at {first.time:,.6g} {self._time_unit}, in {first.measure}."
             )
         columns = ["measure", "time", "model", self._source, "low", "high", "verdict", "by"]
         count = len(self.checks) + len(self.over_time)
@@ -108,11 +110,12 @@ class Validation(Result):
             answer,
             self.warnings,
             [
-                Table("", columns[:1] + columns[2:], [c[:1] + c[2:] for c in self.checks]),
-                Table("Where they part over time", columns[:6], [check[:6] for check in parted]),
+                Table("", columns[:1] + columns[2:], [c[:1] + c[2:] for c in self.checks], exact=2),
+                Table("Where they differ over time", columns[:6], [c[:6] for c in parted], exact=3),
             ],
             [
-                f"The limits allow for {counted(count, 'comparison')}, at {self.confidence:.0%} over all."
+                f"The limits hold jointly for {counted(count, 'comparison')}, "
+                f"with {self.confidence:.0%} confidence."
             ],
         )
 

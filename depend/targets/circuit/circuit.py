@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from depend._util import checks
 from depend._util.files import FilePath
@@ -45,7 +46,7 @@ class Circuit(Target):
         self,
         source: FilePath,
         *,
-        vectors: Any = 1024,
+        vectors: int | FilePath | ArrayLike = 1024,
         faults: str = "stuck-at",
         alarms: Sequence[str] | None = None,
         name: str | None = None,

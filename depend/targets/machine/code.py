@@ -49,7 +49,7 @@ class MachineCode(Target):
         *,
         faults: Sequence[str] = ("register", "data"),
         permanent: bool = False,
-        at: int | Iterable[int] | None = None,
+        when: int | Iterable[int] | None = None,
         outputs: Sequence[str] | None = None,
         detectors: Sequence[str] = (),
         overdue: float = 10.0,
@@ -77,7 +77,7 @@ class MachineCode(Target):
             self._image, self._cpu, self._call, None if outputs is None else listed(outputs)
         )
         self._space = Space(
-            self._image, self._cpu, golden, self._steps(0 if at is None and permanent else at)
+            self._image, self._cpu, golden, self._steps(0 if when is None and permanent else when)
         )
         found = (
             self._space.permanent(kind) if permanent else self._space.transient(kind, prune)
@@ -87,7 +87,7 @@ class MachineCode(Target):
         del self._space  # it holds a disassembler, which cannot be sent to a worker
         if len(self._sites) > _MOST_SITES:
             raise InputError(
-                f"{self.name} has over {_MOST_SITES:,} places to strike: prune, or give at="
+                f"{self.name} has over {_MOST_SITES:,} places to strike: prune, or give when="
             )
 
     @property
@@ -96,11 +96,13 @@ class MachineCode(Target):
         assert found is not None
         return found
 
-    def _steps(self, at: int | Iterable[int] | None) -> Sequence[int]:
+    def _steps(self, when: int | Iterable[int] | None) -> Sequence[int]:
         counts = [step.time for step in self._golden.steps]
-        if at is None:
+        if when is None:
             return range(len(counts))
-        wanted = {checks.whole("at", number, 0, self._golden.count - 1) for number in listed(at)}
+        wanted = {
+            checks.whole("when", number, 0, self._golden.count - 1) for number in listed(when)
+        }
         return [
             k
             for k, (a, b) in enumerate(itertools.pairwise([*counts, self._golden.count]))

@@ -56,7 +56,7 @@ class Transistors(Target):
         *,
         charges: Sequence[float] = (1e-14, 3e-14, 1e-13, 3e-13, 1e-12),
         nodes: Sequence[str] | None = None,
-        times: Sequence[float] | None = None,
+        when: Sequence[float] | None = None,
         latches: Sequence[str] = (),
         pins: Sequence[str] = (),
         until: float | None = None,
@@ -74,11 +74,11 @@ class Transistors(Target):
         self.until = checks.positive("until", self._deck.until if until is None else until)
         self.rise, self.fall = checks.positive("rise", rise), checks.positive("fall", fall)
         self.charges = [checks.positive("a charge", charge) for charge in listed(charges)]
-        self.times = [
+        self._when = [
             checks.positive("a time", time)
-            for time in listed(self.until / 4 if times is None else times)
+            for time in listed(self.until / 4 if when is None else when)
         ]
-        if rise >= fall or max(self.times, default=math.inf) + 5 * fall > self.until:
+        if rise >= fall or max(self._when, default=math.inf) + 5 * fall > self.until:
             raise InputError(
                 "a pulse must rise faster than it falls, and have five times `fall` before the run ends"
             )
@@ -161,13 +161,13 @@ class Transistors(Target):
                 )
             return high
 
-        found = {node: min(least(node, time) for time in self.times) for node in self.nodes}
+        found = {node: min(least(node, time) for time in self._when) for node in self.nodes}
         return pd.Series(found, name="critical charge").rename_axis("node")
 
     def _survey(self, seed: int) -> tuple[list[Place], int]:
         pairs = itertools.product(self.nodes, self.charges)
         return [
-            Place(node, f"{charge * 1e15:g} fC", len(self.times)) for node, charge in pairs
+            Place(node, f"{charge * 1e15:g} fC", len(self._when)) for node, charge in pairs
         ], _picoseconds(self.until)
 
     def _injector(self, seed: int) -> Inject:
@@ -176,12 +176,12 @@ class Transistors(Target):
                 self.nodes[place // len(self.charges)],
                 self.charges[place % len(self.charges)],
             )
-            effect, width, first = self._strike(node, charge, self.times[number])
+            effect, width, first = self._strike(node, charge, self._when[number])
             began = None if first is None else _picoseconds(first)
             more = {"effect": effect, "charge": charge, "width": width}
             return Fate(
                 _OUTCOMES[effect],
-                _picoseconds(self.times[number]),
+                _picoseconds(self._when[number]),
                 began,
                 began,
                 effect,

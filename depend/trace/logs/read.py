@@ -1,6 +1,7 @@
 """`read_log`."""
 
 import contextlib
+import datetime
 import itertools
 import os
 import re
@@ -52,8 +53,8 @@ def read_log(
     failed: str | None = None,
     where: filters.Filters = (),
     population: int | None = None,
-    since: Any = None,
-    until: Any = None,
+    since: str | float | datetime.date | None = None,
+    until: str | float | datetime.date | None = None,
     time_unit: str | None = None,
     duration_unit: str | None = None,
     date_order: str | None = None,

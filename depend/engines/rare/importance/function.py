@@ -137,17 +137,17 @@ class _Charts:
 
     def doubts(self) -> Iterator[str]:
         views, traits = self.views, self.traits
-        yield from (f"long jobs can hold up the crew {name!r}" for name in views.held_up)
+        yield from (f"long repairs can keep the crew busy: {name!r}" for name in views.held_up)
         if views.by_cuts:
-            yield "only the likeliest cut sets were charted"
+            yield "the importance function covers only the likeliest cut sets"
         if self.unexplored > 1 or len(self.values) < len(views.kinds):
-            yield "the model has too many states to chart"
+            yield "the model has too many states for the importance function"
         if views.detail == _DETAILS[-1] and len(set(traits.rates)) > len(views.classes):
             yield "parts with very different rates were taken as alike"
         if views.detail.brackets == 1 and any(
             needs_brackets(traits, a) for a in range(len(traits.rates))
         ):
-            yield "very long repairs were not favoured"
+            yield "very long repairs were not oversampled"
 
     def importance(self) -> Importance:
         views, found = self.views, list(self.values.values())

@@ -1,6 +1,5 @@
-"""The commands that take a scenario."""
+"""The commands that simulate a scenario: run, estimate and explain."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,80 +10,27 @@ import typer
 import depend as dp
 from depend._util import checks
 from depend.cli.app import (
-    DISAGREED,
     INTERRUPTED,
     Output,
     Scheduler,
     Seed,
-    Settings,
     Workers,
     app,
     command,
-    count,
     option,
     time,
     workers_for,
 )
-from depend.errors import InputError, warn
-from depend.stats.measure_names import is_long_run, unused_horizon
-
-Horizon = Annotated[
-    Any,
-    typer.Option(
-        help="The length of a mission: a time such as 5y, or a number in the system's unit.",
-        parser=time,
-        metavar="TIME",
-        show_default=False,
-    ),
-]
-Runs = Annotated[
-    int | None, typer.Option(help="How many runs.", parser=count, metavar="N", show_default=False)
-]
-Engine = Annotated[str, typer.Option(help="auto, simpy or compiled.")]
-Measures = Annotated[list[str] | None, option("A measure. May be repeated.", metavar="NAME")]
-_PROPERTY = "A property in PRISM's language, or its name in the .props file beside the model."
-
-
-def _scenario(
-    scenario: Annotated[
-        str,
-        typer.Argument(
-            help="A bundled name, a Python file with build(), or a .dft, .xml, .prism or .sm model.",
-            show_default=False,
-        ),
-    ],
-    settings: Settings = None,
-    times: Annotated[
-        list[str] | None,
-        option(
-            'Give an activity another time, as in "pump fails=Weibull(shape=2, scale=100)". May be repeated.',
-            "--time",
-            metavar="NAME=DISTRIBUTION",
-        ),
-    ] = None,
-) -> Any:
-    from depend.cli.scenario import Scenario, timed
-
-    kind: type[Scenario] = Scenario
-    if Path(scenario).suffix.lower() not in ("", ".py"):
-        from depend.cli.modelfile import ModelFile
-        from depend.formats.reading import is_model_file
-
-        kind = ModelFile if is_model_file(scenario) else kind
-    found = kind(scenario, settings or ())
-    found.times = dict(map(timed, times or ()))
-    return found
-
-
-def _system(scenario: Any) -> "dp.System":
-    if not isinstance(built := scenario.build(), dp.System):
-        what = (
-            "several designs or targets: use run"
-            if isinstance(built, Mapping)
-            else f"a {type(built).__name__}"
-        )
-        raise InputError(f"this command needs one System, and {scenario.name} builds {what}")
-    return built
+from depend.cli.options import (
+    PROPERTY_HELP,
+    Engine,
+    Horizon,
+    Runs,
+    one_system,
+    scenario_options,
+)
+from depend.errors import InputError
+from depend.stats.measure_names import is_long_run
 
 
 @app.command()
@@ -105,7 +51,7 @@ def scenarios(
         print(textwrap.fill(f"{name:<21}{summary}", 100, subsequent_indent=" " * 21))
 
 
-@command(_scenario)
+@command(scenario_options)
 def run(
     scenario: Any,
     horizon: Horizon = None,
@@ -182,7 +128,7 @@ def run(
     )
 
 
-@command(_scenario)
+@command(scenario_options)
 def estimate(
     scenario: Any,
     measure: Annotated[
@@ -190,7 +136,9 @@ def estimate(
         option("The measure; by default the scenario's, or unreliability.", metavar="NAME"),
     ] = None,
     horizon: Horizon = None,
-    rel_error: Annotated[float, typer.Option(help="The 95% half-width over the value.")] = 0.05,
+    rel_error: Annotated[
+        float, typer.Option(help="The relative error: the 95% half-width divided by the value.")
+    ] = 0.05,
     seed: Seed = 1,
     engine: Engine = "auto",
     workers: Workers = 1,
@@ -208,13 +156,13 @@ def estimate(
             show_default=False,
         ),
     ] = None,
-    property_: Annotated[str | None, option(_PROPERTY, "--property", metavar="TEXT")] = None,
+    property_: Annotated[str | None, option(PROPERTY_HELP, "--property", metavar="TEXT")] = None,
 ) -> Output:
     """Estimate one measure, however rare, by importance sampling."""
     if measure and property_:
         raise InputError("give --measure or --property, not both")
     (filled,) = scenario.filled([property_]) if property_ else [measure]
-    system, measure = _system(scenario), scenario.default("MEASURE", filled) or "unreliability"
+    system, measure = one_system(scenario), scenario.default("MEASURE", filled) or "unreliability"
     if not (warmup or property_ or is_long_run(measure)):
         horizon = scenario.default("HORIZON", horizon)
     with workers_for(workers, scheduler) as pool:
@@ -232,7 +180,7 @@ def estimate(
     return Output(result, drawn=[system], status=INTERRUPTED * ("interrupted" in result.stopped))
 
 
-@command(_scenario)
+@command(scenario_options)
 def explain(
     scenario: Any,
     run: Annotated[
@@ -246,8 +194,8 @@ def explain(
     seed: Seed = 1,
     shrink: Annotated[bool, typer.Option(help="Find the fewest faults that still fail it.")] = True,
 ) -> Output:
-    """Tell why one run failed: its faults, messages and notes, and a minimal schedule."""
-    system = _system(scenario)
+    """Explain why one run failed: its faults, messages and notes, and a minimal schedule."""
+    system = one_system(scenario)
     chosen: int | str | None = int(run) if run and run.isdecimal() else run
     checks.unused("on a run from an estimate", seed=isinstance(chosen, str) and seed != 1)
     if not isinstance(chosen, str):
@@ -272,98 +220,6 @@ def _failing_run(system: "dp.System", horizon: Any, seed: int, runs: int) -> int
     if not steered.failing_runs:
         raise InputError(
             f"no run of {system.name!r} failed, of {runs:,} plain ones and {steered.samples:,} "
-            "steered; give --run to tell of one anyway"
+            "steered; give --run to explain one anyway"
         )
     return steered.failing_runs[0]
-
-
-@command(_scenario)
-def solve(
-    scenario: Any,
-    measure: Measures = None,
-    horizon: Horizon = None,
-    max_states: Annotated[int, typer.Option(help="Refuse a larger chain.")] = 1_000_000,
-    prism: Annotated[
-        Path | None, option("Write the chain in PRISM's language.", metavar="FILE")
-    ] = None,
-    dot: Annotated[Path | None, option("Write the chain for Graphviz.", metavar="FILE")] = None,
-    properties: Annotated[
-        list[str] | None, option(f"{_PROPERTY} May be repeated.", "--property", metavar="TEXT")
-    ] = None,
-    cut_sets: Annotated[
-        int | None,
-        option(
-            "Count the minimal cut sets, and list this many. A fault tree's report has 20.",
-            metavar="N",
-        ),
-    ] = None,
-) -> Output:
-    """Solve the scenario's model(), or else its system, exactly."""
-    from depend._util.files import replacing
-    from depend.cli.solution import Solution
-    from depend.markov.analytical import Analytical
-    from depend.model.faulttree.gates import is_fault_tree
-    from depend.studies.solve.solution import exact_model
-
-    asked = dict(zip(properties or (), scenario.filled(properties or [])))
-    model = built = _system(scenario) if asked else scenario.model() or scenario.build()
-    checks.unused(
-        "on an analytical model",
-        max_states=isinstance(model, Analytical) and max_states != 1_000_000,
-    )
-    for doubt in (
-        unused_horizon(measure[0], horizon) if measure and all(map(is_long_run, measure)) else ()
-    ):
-        warn(doubt)
-    if not isinstance(model, Analytical | dp.System):
-        model = _system(scenario)
-    if isinstance(model, dp.System) and (prism or dot):
-        model = dp.markov_chain(model, max_states=max_states)
-    elif isinstance(model, dp.System) and not (measure or asked):
-        model = exact_model(model, checks.whole("max_states", max_states))
-    for path, method in ((prism, "to_prism"), (dot, "to_dot")):
-        if path is not None:
-            if not hasattr(model, method):
-                raise InputError(f"a {type(model).__name__} cannot be written in that form")
-            with replacing(path) as temporary:
-                temporary.write_text(getattr(model, method)(), encoding="utf-8")
-    drawn = model if 0 < len(getattr(model, "states", ())) <= 8 else built
-    horizon = scenario.default("HORIZON", horizon)
-    asked = {name: name for name in measure or ()} | asked
-    solution = Solution.of(built if properties else model, asked, horizon, max_states)
-    output = Output(solution, drawn=[drawn] * isinstance(drawn, dp.System | dp.MarkovChain))
-    at = None if horizon == math.inf else horizon
-    if cut_sets is not None:
-        output.more["cut_sets"] = dp.cut_sets(_system(scenario), at=at, limit=cut_sets)
-    elif isinstance(built, dp.System) and is_fault_tree(built):
-        output.drawn, output.reported = [built], [lambda: dp.cut_sets(built, at=at)]
-    return output
-
-
-@command(_scenario)
-def validate(
-    scenario: Any,
-    horizon: Horizon = None,
-    runs: Runs = None,
-    seed: Seed = 1,
-    engine: Engine = "auto",
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    budget: Annotated[
-        float, typer.Option(help="The most seconds for each rare or long-run measure.")
-    ] = 10.0,
-) -> Output:
-    """Check the scenario's model(), or else its Markov chain, against simulation."""
-    system, horizon = _system(scenario), scenario.default("HORIZON", horizon)
-    with workers_for(workers, scheduler) as pool:
-        result = dp.validate(
-            system,
-            scenario.model(),
-            horizon=horizon,
-            runs=runs,
-            seed=seed,
-            engine=engine,
-            workers=pool,
-            budget=budget,
-        )
-    return Output(result, drawn=[system], status=DISAGREED * (result.verdict == "disagree"))
