@@ -12,13 +12,41 @@ from scenarios import database, deferred_repair, standby, tmr, wear_out, worksta
 
 import known
 
+SOURCES = {
+    "A": "birth-death chain",
+    "B": "product form",
+    "cluster": "Storm 2.0",
+    "deferred": "Tang and Trivedi 2004",
+    "time": "Heinz 1991",
+}
 
-def beside(title, rows):
+
+def beside(title, rows, source):
     found = [
-        (case, what, f"{theirs:.9g}", f"{ours:.9g}", f"{abs(ours / theirs - 1):.0e}")
+        (
+            case,
+            what,
+            f"{theirs:.9g}",
+            source(case, what),
+            f"{ours:.9g}",
+            f"{abs(ours / theirs - 1):.0e}",
+        )
         for case, what, theirs, ours in rows
     ]
-    return table(title, ["Case", "Quantity", "Reference", "DEPEND", "Relative difference"], found)
+    columns = ["Case", "Quantity", "Reference", "Source", "DEPEND", "Relative difference"]
+    return table(title, columns, found)
+
+
+def exact_source(case, what):
+    if (case, what) == ("cluster, N = 2", "long run below premium"):
+        return "Hartmanns and others 2019"
+    return next(source for start, source in SOURCES.items() if case.startswith(start))
+
+
+def field_source(case, what):
+    return (
+        "the log's intervals" if what == "measured" else "Tang and Iyer 1993, equations 3.2 and 3.3"
+    )
 
 
 def exact():
@@ -113,7 +141,7 @@ def field():
         "On the held-out spans",
     ]
     return (
-        beside("Unavailability:", rows)
+        beside("Unavailability:", rows, field_source)
         + "\n"
         + table("The models that `calibrate` fits to it:", columns, ranking)
     )
@@ -164,7 +192,8 @@ def page():
     )
     return f"""# Validation
 
-DEPEND's answers beside answers from elsewhere. `python benchmarks/validation.py` writes this page.
+DEPEND's answers beside answers from elsewhere, whose sources are in the [bibliography](bibliography.md).
+`python benchmarks/validation.py` writes this page.
 
 ## Cases
 
@@ -174,12 +203,17 @@ pair with coverage 0.99995 and a single point of failure, with rates from 1e-2 t
 
 ## Exact solutions
 
-A is from the birth-death chain at 60 digits, and B from product form. The cluster's values are
-Storm's, good to about 1e-5, but for the first, which is exact. Deferred repair is from Tang and
-Trivedi's tables, with parameters inferred from those tables. The time zones are Heinz's.
+The A cases are solved as birth-death chains in 60-digit arithmetic, and B by its product form. The
+workstation cluster is the model of Haverkort, Hermanns and Katoen (2000). Storm's values for it are good
+to about 1e-5, and the benchmark set's is exact. The parameters of deferred repair were inferred from the
+tables of Tang and Trivedi (2004). The time zones have the rates of Heinz's tables 5.5, 6.5 and 9.3.
 
-{beside("Each reference has as many digits as its source gives:", exact())}
+{beside("Each reference has as many digits as its source gives:", exact(), exact_source)}
 ## Coverage of 95% intervals
+
+The true values of A2, A4 and B are the references above. C's unavailability follows exactly from its
+mean times, and its failures from the renewal equation. The others are from `solve`, which does no
+sampling.
 
 {covered}
 The interval of a mean has two empirical constants. With too small a value of either, it covers too
@@ -191,7 +225,8 @@ seldom, and a larger one only widens it.
 {wrong}
 ## A GPU cluster's log
 
-The log is InfiniteHBD-Trace (Shou et al., SIGCOMM 2025): 400 servers over 349 days.
+The log is InfiniteHBD-Trace (Shou and others 2025): 400 servers over 349 days. The references were
+computed from it separately from DEPEND.
 
 {field()}
 The semi-Markov model is measured from the number of servers down, so it fits that by construction.
@@ -206,7 +241,8 @@ plain forecast is Poisson at the mean rate so far, with exponential repairs.
 {forecasts()}
 ## ISCAS-85 circuits
 
-The netlists are Brglez and Fujiwara's (1985).
+The netlists are Brglez and Fujiwara's (1985). The reference counts are of faults on stems and fan-out
+branches, from a fault simulation of those netlists that is separate from DEPEND's.
 
 {graded}"""
 

@@ -11,12 +11,35 @@ from components._server import Server, on_loss
 
 @dataclass(frozen=True, eq=False)
 class CheckpointedJob(dp.Part):
-    """A job on all the working units of a `pool`, which loses its unsaved work when one of them fails.
+    """A long job that saves checkpoints, and loses its unsaved work when a unit in use fails.
 
-    It works for `interval`, stops for `checkpoint` to save, and so on. After a loss it needs `restart`
-    without a further one, from when the pool is up again. The spares of a `Server` are not in use. The job
-    is up while it works or saves. The reward ``NAME.goodput`` is the work saved per unit of time, so
-    it leaves out what is unsaved at the horizon.
+    It is up while it works or saves. The measure "NAME.goodput" is the work saved per unit of time,
+    so it leaves out what is unsaved at the horizon.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    pool : Part
+        The units that it runs on. The spares of a `Server` are not in use.
+    interval : Time
+        The work between checkpoints.
+    checkpoint : DistributionLike or Time
+        The time to save one.
+    restart : DistributionLike or Time, default 0
+        The time needed after a loss, without a further one, from when the pool is up again.
+
+    Examples
+    --------
+    With no failures, it works for 9 hours in 10:
+
+    >>> import depend as dp
+    >>> from components import CheckpointedJob
+    >>> job = CheckpointedJob("job", dp.Component("node"), interval=9, checkpoint=1)
+    >>> round(dp.simulate(dp.System(job), horizon=1001, runs=2)["job.goodput"].value, 2)
+    0.9
     """
 
     pool: dp.Part

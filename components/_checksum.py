@@ -25,10 +25,22 @@ _KINDS: dict[str, Callable[[bytes], int]] = {
 
 @dataclass(frozen=True)
 class Checksum:
-    """A check on bytes, numbers, text, arrays and containers of them. Call it on a value.
+    """A checksum of bytes, numbers, text, arrays and containers of them. Call it on a value.
 
-    `kind` is "parity", "xor" (of bytes), "sum" (of bytes), "adler32", "crc16" or "crc32". It is
-    computed on the real bits, so it misses just what the real one would.
+    It is computed on the real bits, so it misses just what the real one would.
+
+    Parameters
+    ----------
+    kind : str, default "crc32"
+        "parity", "xor" (of bytes), "sum" (of bytes), "adler32", "crc16" or "crc32".
+
+    Examples
+    --------
+    >>> from components import Checksum
+    >>> Checksum("sum")(b"ab") == Checksum("sum")(b"ba")
+    True
+    >>> Checksum("crc32")(b"ab") == Checksum("crc32")(b"ba")
+    False
     """
 
     kind: str = "crc32"

@@ -19,12 +19,48 @@ Compute = Callable[["CPUState"], Any]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CPU(dp.Component):
-    """Runs jobs at `speed`, by the `discipline` "fcfs", "round-robin" or "priority".
+    """A processor that runs jobs. Its default fault is a crash.
 
-    Round robin takes turns of `quantum`. Under priority the lowest number runs, and preempts. When
-    the CPU goes down, `on_fault` says whether the job in hand will "resume" or "restart", or whether
-    to "lose" it and all that wait. It has `registers` words of `bits` bits. Without processes it is
-    simply up or down, so it compiles and solves. The default fault is a crash.
+    Without processes it is simply up or down, so it compiles and solves. In a process, ``run[cpu]``
+    is a `CPUState`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default False
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+    speed : float, default 1
+        The work done per unit of time.
+    discipline : str, default "fcfs"
+        "fcfs", "round-robin", or "priority", where the lowest number runs and preempts.
+    quantum : float, optional
+        The length of a turn in round robin.
+    on_fault : str, default "resume"
+        When the CPU goes down, whether the running job will "resume" or "restart", or whether to
+        "lose" it and all that wait.
+    registers : int, default 16
+        How many registers it has.
+    bits : int, default 32
+        The width of a register.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import CPU
+    >>> cpu = CPU("cpu", speed=2)
+    >>> def user(run):
+    ...     job = yield run[cpu].submit(3.0)
+    ...     run.record("response", job.response_time)
+    >>> dp.simulate(dp.System(cpu, processes=[user]), horizon=10, runs=2)["response"].value
+    1.5
     """
 
     speed: float = 1.0
@@ -110,7 +146,22 @@ class CPUState:
         return bool(self.outputs or self._slowdowns) or self.registers.damaged
 
     def submit(self, work: float, *, priority: float = 0, compute: Compute | None = None) -> Job:
-        """Queue `work` (time at speed 1). At its end ``compute(cpu)`` gives the job's result."""
+        """Queue a job.
+
+        Parameters
+        ----------
+        work : float
+            The time that it takes at speed 1.
+        priority : float, default 0
+            Under "priority", the lowest number runs first.
+        compute : callable, optional
+            At the job's end, ``compute(cpu)`` gives its result.
+
+        Returns
+        -------
+        Job
+            An event to yield.
+        """
         if not 0 <= work < math.inf:
             raise dp.InputError(f"the work of a job must be zero or more, got {work!r}")
         if priority and not self._by_priority:
@@ -127,7 +178,18 @@ class CPUState:
         return job
 
     def slow_down(self, factor: float) -> Callable[[], None]:
-        """Take `factor` times as long over work, until the function returned is called."""
+        """Make work take longer.
+
+        Parameters
+        ----------
+        factor : float
+            How many times as long.
+
+        Returns
+        -------
+        callable
+            A function that ends the slowdown.
+        """
 
         def change(edit: Callable[[float], None]) -> None:
             self._stop()

@@ -16,7 +16,29 @@ from faultmodels import MessageCorruption
 
 @dataclass(frozen=True)
 class Message:
-    """A `payload` on its way. `faults` acted on it, and `late` is the delay that they added."""
+    """A message on a link or a network.
+
+    Parameters
+    ----------
+    payload : object
+        Its contents.
+    size : float, default 0
+        Its size, in the unit of the link's bandwidth.
+    source, destination : str, optional
+        Its ends, in a network.
+    sent : float, default 0
+        When it was sent.
+    late : float, default 0
+        The delay that faults added.
+    faults : tuple of Fault, optional
+        The faults that acted on it.
+
+    Examples
+    --------
+    >>> from components import Message
+    >>> Message("hello", size=5).payload
+    'hello'
+    """
 
     payload: Any
     size: float = 0.0
@@ -29,11 +51,47 @@ class Message:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Link(dp.Component):
-    """Sends one message at a time at `bandwidth`; each then takes `delay` to arrive.
+    """A communication link. Its default fault corrupts the next message.
 
-    A message is lost with probability `loss`, and if the link is down at any time on its way. With
-    a `checksum`, one that fails it is discarded. ``function(message, run)`` sees each message, and
-    returns it, a changed one, or None to drop it. The default fault corrupts the next message.
+    A message is lost if the link is down at any time on its way. In a process, ``run[link]`` is a
+    `LinkState`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default False
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+    delay : DistributionLike or float, default 0
+        The propagation time of a message.
+    bandwidth : float, optional
+        The size sent per unit of time, one message at a time. By default sending takes no time.
+    loss : float, default 0
+        The probability that a message is lost.
+    checksum : Checksum, optional
+        A message that fails this check is discarded.
+    function : callable, optional
+        ``function(message, run)`` sees each message, and returns it, a changed one, or None to drop
+        it.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link
+    >>> link = Link("wire", delay=2, bandwidth=100)
+    >>> def ping(run):
+    ...     run[link].send("hello", size=50)
+    ...     yield run[link].receive()
+    ...     run.record("latency", run.now)
+    >>> dp.simulate(dp.System(link, processes=[ping]), horizon=10, runs=2)["latency"].value
+    2.5
     """
 
     delay: dp.DistributionLike | float = 0.0
@@ -75,7 +133,15 @@ class LinkState:
         return bool(self.outputs or self.traffic or self._slowdowns)
 
     def send(self, payload: Any, *, size: float = 0.0) -> None:
-        """Put a message on the link. The sender is not told if it is lost."""
+        """Put a message on the link. The sender is not told if it is lost.
+
+        Parameters
+        ----------
+        payload : object
+            Its contents.
+        size : float, default 0
+            Its size, in the unit of the link's bandwidth.
+        """
         message = Message(payload, size, sent=self._run.now)
         self._tell("sent", message)
         self._carry(message, self._deliver)
@@ -85,7 +151,18 @@ class LinkState:
         return self._inbox.get()
 
     def slow_down(self, factor: float) -> Callable[[], None]:
-        """Take `factor` times as long over new messages, until the function returned is called."""
+        """Make new messages take longer.
+
+        Parameters
+        ----------
+        factor : float
+            How many times as long.
+
+        Returns
+        -------
+        callable
+            A function that ends the slowdown.
+        """
         self._slowdowns.append(factor)
         return lambda: self._slowdowns.remove(factor)
 

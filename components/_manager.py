@@ -11,10 +11,35 @@ from components import _settings
 
 @dataclass(frozen=True, eq=False)
 class FaultManager(dp.Part):
-    """Logs the faults of its `targets`, and breaks one that has more than `threshold` in a `window`.
+    """An error log that shuts off a component with too many faults. It needs the SimPy engine.
 
-    It sees each detection of a fault on real data, each outage that needs no repair, and whatever
-    a process reports. List it in ``System(parts=...)``. It needs the SimPy engine.
+    It sees each detection of a fault on real data, each outage that needs no repair, and whatever a
+    process reports. List it in ``System(parts=...)``.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Component
+        The components that it watches.
+    threshold : int
+        A target with more faults than this in one window is failed, and so goes for repair.
+    window : float
+        The length of that window, in the system's time unit.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import FaultManager
+    >>> disk = dp.Component("disk")
+    >>> manager = FaultManager("manager", [disk], threshold=1, window=10)
+    >>> def driver(run):
+    ...     for _ in range(2):
+    ...         yield run.env.timeout(1)
+    ...         run[manager].report(disk, "timeout")
+    >>> system = dp.System(disk, parts=[manager], processes=[driver])
+    >>> dp.simulate(system, horizon=5, runs=2)["unreliability"].value
+    1.0
     """
 
     targets: Sequence[dp.Component]
@@ -39,7 +64,13 @@ class FaultManager(dp.Part):
         return FaultManagerState(self, run)
 
     def process(self, run: dp.Run) -> dp.Process:
-        """Watch for faults from time zero."""
+        """Watch for faults from time zero.
+
+        Parameters
+        ----------
+        run : Run
+            The run.
+        """
         run[self]
         yield from ()
 
@@ -63,7 +94,15 @@ class FaultManagerState:
         return any(recent and recent[-1] >= since for recent in self._recent.values())
 
     def report(self, component: dp.Component | str, type: str = "reported") -> None:
-        """Log a fault, and shut the component off if that is one too many."""
+        """Log a fault, and shut the component off if that is one too many.
+
+        Parameters
+        ----------
+        component : Component or str
+            The component that had the fault.
+        type : str, default "reported"
+            The fault's type.
+        """
         name, run = component if isinstance(component, str) else component.name, self._run
         if name not in self._recent:
             raise dp.InputError(f"{self.manager.name!r} does not watch {name!r}")

@@ -27,16 +27,56 @@ class UncorrectableError(Exception):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Memory(dp.Component):
-    """`size` real words of `bits` bits, under the `code` "none", "parity", "secded" or "chipkill".
+    """A memory of real words under a real error-correcting code. Its default fault flips a bit.
 
-    An error lies latent until its word is read, overwritten or scrubbed; the whole memory is
-    scrubbed every `scrub_interval`. On finding an uncorrectable error the memory does as
-    `uncorrectable` says: "fail" breaks it, "raise" raises `UncorrectableError` from the read, and
-    "ignore" delivers the wrong word. A repair restores the contents. The default fault flips a bit.
+    An error is latent until its word is read, overwritten or scrubbed. A repair restores the
+    contents. In a process, ``run[memory]`` is a `MemoryState`.
 
-    "chipkill" corrects any error within one byte, with three check bytes. `upset_rate` is of upsets
-    for each stored bit and unit of time. One flips a number of neighbouring cells, drawn by the weights
-    `upset_sizes`, and neighbouring cells belong to `interleave` words in turn.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default False
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+    size : int
+        How many words. Only those that are touched take any space.
+    bits : int, default 32
+        The data bits in a word.
+    code : str, default "none"
+        "none", "parity", "secded", or "chipkill", which corrects any error within one byte with
+        three check bytes.
+    scrub_interval : float, optional
+        The time between scrubs of the whole memory, in the system's time unit.
+    uncorrectable : str, default "fail"
+        What an uncorrectable error does when it is found: "fail" the memory, "raise" an
+        `UncorrectableError` from the read, or "ignore" it and deliver the wrong word.
+    upset_rate : float, optional
+        Upsets for each stored bit, check bits included, per unit of time.
+    upset_sizes : dict, optional
+        The weight of each number of neighbouring cells that one upset flips.
+    interleave : int, default 1
+        How many words take turns along a row of cells.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> memory = Memory("ram", size=1, code="secded")
+    >>> def program(run):
+    ...     run[memory].write(0, 42)
+    ...     yield run.env.timeout(2)
+    ...     run.record("read", run[memory].read(0))
+    >>> flip = dp.ScheduledInjector("flip", [memory], times=[1])
+    >>> system = dp.System(memory, injectors=[flip], processes=[program])
+    >>> dp.simulate(system, horizon=3, runs=20)["read"].value
+    42.0
     """
 
     size: int

@@ -13,10 +13,37 @@ from components._link import Link, LinkState, Message, tell
 
 @dataclass(frozen=True, eq=False)
 class Network(dp.Part):
-    """`nodes` (parts, or names for nodes that never fail) and two-way `links` between their names.
+    """Nodes joined by two-way links, which route messages.
 
-    A message takes, hop by hop, a shortest path over whatever is up, and is dropped if there is
-    none. The network itself counts as always up: a process decides what failure means.
+    A message takes a shortest path over whatever is up, hop by hop, and is dropped if there is
+    none. The network itself is always up: a process decides what failure means. In a process,
+    ``run[network]`` is a `NetworkState`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    nodes : list of Part or str
+        Parts, or names for nodes that never fail.
+    links : dict
+        The link between each pair of nodes' names.
+
+    See Also
+    --------
+    depend.Connected
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link, Network
+    >>> one, two = Link("link", delay=1).copies(2)
+    >>> line = Network("line", ["a", "b", "c"], {("a", "b"): one, ("b", "c"): two})
+    >>> def ping(run):
+    ...     run[line].send("a", "c", "hello")
+    ...     yield run[line].receive("c")
+    ...     run.record("latency", run.now)
+    >>> dp.simulate(dp.System(line, processes=[ping]), horizon=10, runs=2)["latency"].value
+    2.0
     """
 
     nodes: Sequence[dp.Part | str]
@@ -73,10 +100,21 @@ class NetworkState:
     def partition(
         self, side: Iterable[dp.Part | str], *, one_way: bool = False
     ) -> Callable[[], None]:
-        """Cut the nodes of `side` off from the rest, until the function returned is called.
+        """Cut some nodes off from the rest.
 
-        If `one_way`, only what they send is lost. A message is lost if it is on a cut link when it
-        would have arrived.
+        A message is lost if it is on a cut link when it would have arrived.
+
+        Parameters
+        ----------
+        side : list of Part or str
+            The nodes.
+        one_way : bool, default False
+            Whether only what they send is lost.
+
+        Returns
+        -------
+        callable
+            A function that heals the partition.
         """
         cut = (frozenset(map(self._known, side)), one_way)
         self._cuts.append(cut)
@@ -92,20 +130,40 @@ class NetworkState:
         return heal
 
     def add_node(self, node: dp.Part | str) -> None:
-        """Add a node, with no links yet."""
+        """Add a node, with no links yet.
+
+        Parameters
+        ----------
+        node : Part or str
+            The node.
+        """
         if _name(node) in self._links:
             raise dp.InputError(f"the network already has a node {_name(node)!r}")
         self._links[_name(node)] = {}
         self._inboxes.setdefault(_name(node), simpy.Store(self._run.env))
 
     def remove_node(self, node: dp.Part | str) -> None:
-        """Take a node away with its links."""
+        """Take a node away with its links.
+
+        Parameters
+        ----------
+        node : Part or str
+            The node.
+        """
         for other in list(self._links[self._known(node)]):
             self.remove_link(node, other)
         del self._links[_name(node)]
 
     def add_link(self, one: dp.Part | str, other: dp.Part | str, link: Link) -> None:
-        """Join two nodes. A link that the system was not built with can suffer no faults."""
+        """Join two nodes. A link that the system was not built with can suffer no faults.
+
+        Parameters
+        ----------
+        one, other : Part or str
+            The nodes.
+        link : Link
+            The link.
+        """
         a, b = self._known(one), self._known(other)
         if a == b or b in self._links[a]:
             raise dp.InputError(f"cannot add a link between {a!r} and {b!r}: they are joined")
@@ -117,7 +175,13 @@ class NetworkState:
         )
 
     def remove_link(self, one: dp.Part | str, other: dp.Part | str) -> None:
-        """Take a link away. What it was carrying is lost."""
+        """Take a link away. What it was carrying is lost.
+
+        Parameters
+        ----------
+        one, other : Part or str
+            The nodes that it joins.
+        """
         a, b = self._known(one), self._known(other)
         if b not in self._links[a]:
             raise dp.InputError(f"there is no link between {a!r} and {b!r}")
@@ -125,13 +189,36 @@ class NetworkState:
         del self._links[b][a]
 
     def reachable(self, node: dp.Part | str) -> list[str]:
-        """The nodes that `node` can reach now, itself included; none if it is down."""
+        """Find the nodes that one node can reach now.
+
+        Parameters
+        ----------
+        node : Part or str
+            The node.
+
+        Returns
+        -------
+        list of str
+            Their names, with its own; or none if it is down.
+        """
         return list(self._first_hops(self._known(node)))
 
     def send(
         self, source: dp.Part | str, destination: dp.Part | str, payload: Any, *, size: float = 0.0
     ) -> None:
-        """Send a message. The sender is not told if it is lost."""
+        """Send a message. The sender is not told if it is lost.
+
+        Parameters
+        ----------
+        source : Part or str
+            The sender.
+        destination : Part or str
+            The receiver.
+        payload : object
+            The message's contents.
+        size : float, default 0
+            Its size, in the unit of the links' bandwidth.
+        """
         if _name(destination) not in self._inboxes:
             self._known(destination)
         message = Message(payload, size, self._known(source), _name(destination), self._run.now)
@@ -139,13 +226,34 @@ class NetworkState:
         self._forward(_name(source), message)
 
     def broadcast(self, source: dp.Part | str, payload: Any, *, size: float = 0.0) -> None:
-        """Send a message to every other node."""
+        """Send a message to every other node.
+
+        Parameters
+        ----------
+        source : Part or str
+            The sender.
+        payload : object
+            The message's contents.
+        size : float, default 0
+            Its size, in the unit of the links' bandwidth.
+        """
         for node in self.nodes:
             if node != _name(source):
                 self.send(source, node, payload, size=size)
 
     def receive(self, node: dp.Part | str) -> simpy.Event:
-        """An event whose value is the next `Message` for `node`."""
+        """Wait for a message.
+
+        Parameters
+        ----------
+        node : Part or str
+            The receiver.
+
+        Returns
+        -------
+        simpy.Event
+            An event whose value is the next `Message`.
+        """
         return self._inboxes[
             _name(node) if _name(node) in self._inboxes else self._known(node)
         ].get()

@@ -14,11 +14,30 @@ from components._voter import Vote, Voter, VoterState
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NMR(dp.Group):
-    """Up while a majority of its `parts` and its `voter` are. Two parts are a self-checking pair.
+    """N-modular redundancy: up while a majority of its parts and its voter are.
 
-    Without processes that is all it does, so it compiles and solves. ``run[nmr].execute`` runs real
-    work on its CPUs and votes. With `shut_off`, a dissenter is then broken, and its own ``repair``
-    is the time to reintegrate it. Without a `voter`, voting is exact and cannot fail.
+    Two parts are a self-checking pair. Without processes that is all it does, so it compiles and
+    solves. In a process, `NMRState.execute` runs real work on its CPUs and votes.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        The replicas.
+    voter : Voter, optional
+        The voter. Without one, voting is exact and cannot fail.
+    shut_off : bool, default True
+        Whether a replica that is outvoted is failed. Its ``repair`` is then the time to reintegrate
+        it.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import CPU, NMR
+    >>> cpus = CPU("cpu", failure=dp.Exponential(mean=600)).copies(3)
+    >>> round(dp.solve(dp.System(NMR("triplex", cpus)), "mttf"))
+    500
     """
 
     voter: Voter | None = None
@@ -53,10 +72,22 @@ class NMRState:
             run.on_change(cpu, lambda _, name=cpu.name: self._behind.add(name))  # type: ignore[misc]
 
     def execute(self, work: float, compute: Compute) -> simpy.Event:
-        """Run a job on each CPU that is up. The event's value is the `Vote` on their results.
+        """Run a job on each CPU that is up, and vote on the results.
 
         No majority, or a wrong one, is a failure of the group at that instant. If no CPU can take
         the job, its time passes and it gets no majority.
+
+        Parameters
+        ----------
+        work : float
+            The time that it takes at speed 1.
+        compute : callable
+            ``compute(cpu)`` gives one CPU's result.
+
+        Returns
+        -------
+        simpy.Event
+            An event whose value is the `Vote`.
         """
         return self._run.env.process(self._execute(work, compute))
 

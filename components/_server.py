@@ -13,16 +13,44 @@ _LARGE = 24  # units, from which a loss must cost the same whatever their number
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Server(dp.Group):
-    """Components that give one service, which needs `k` of them. It compiles and solves.
+    """A service with standby spares, imperfect coverage and deferred repair. It compiles and solves.
 
-    The `policy` is "no-spare" (all are needed), "degradation" (all serve, down to `k`), or "cold",
-    "warm" or "hot" standby: `k` serve, and spares age not at all, at `dormancy` times the rate, or
-    fully. Bringing in a spare, or regrouping after a loss, takes `switchover`.
+    The measure "NAME.capacity" is the mean number of units that serve.
 
-    The loss of a serving unit is handled with probability `coverage`. If not, the server is down
-    for `recovery`, or without that until the unit is back. Repairs are deferred until
-    `repair_after` units are broken or the server is down for want of one, and then for `repair_delay`.
-    The reward ``NAME.capacity`` is the mean number serving.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Component
+        The units, spares included.
+    policy : str, default "hot"
+        "no-spare" (all are needed), "degradation" (all serve, down to `k`), or "cold", "warm" or
+        "hot" standby, where `k` serve.
+    k : int, default 1
+        How many units the service needs.
+    dormancy : float, optional
+        The speed at which a warm spare ages. A cold one's is 0, and a hot one's is 1.
+    switchover : DistributionLike, optional
+        The time to bring in a spare, or to regroup after a loss. The server is down meanwhile.
+    coverage : float, default 1
+        The probability that the loss of a serving unit is handled.
+    recovery : DistributionLike, optional
+        How long the server is down after a loss that is not. Without it, that is until the unit is
+        back.
+    repair_after : int, default 1
+        Repairs wait until this many units have failed, or until the server is down for lack of one.
+    repair_delay : DistributionLike, optional
+        A further wait before those repairs begin.
+
+    Examples
+    --------
+    Two cold spares make the life three times as long:
+
+    >>> import depend as dp
+    >>> from components import Server
+    >>> nodes = dp.Component("node", failure=dp.Exponential(mean=100)).copies(3)
+    >>> round(dp.solve(dp.System(Server("server", nodes, policy="cold")), "mttf"))
+    300
     """
 
     parts: Sequence[dp.Component] = field(kw_only=False)

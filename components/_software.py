@@ -12,11 +12,30 @@ from components._memory import Memory, UncorrectableError
 
 @dataclass(frozen=True)
 class Block:
-    """A step that takes `time`, then `reads` and `writes` words, and goes to one of `next` by weight.
+    """One basic block of a `SoftwareGraph`.
 
-    With `accesses` it reads and writes that many of its words, at random. It notices wrong inputs
-    with probability `detection`. Otherwise what it writes is wrong too, and if it is an `output`
-    the program fails. With no `next`, the program starts over.
+    Parameters
+    ----------
+    name : str
+        Its name.
+    time : DistributionLike or float
+        How long it takes.
+    reads, writes : list of int, optional
+        The addresses that it reads and writes at its end.
+    next : dict, optional
+        The weight of each block that may follow, by name. With none, the program starts over.
+    accesses : int, optional
+        Read and write only this many of those words, at random.
+    detection : float, default 0
+        The probability that it notices a wrong input. If it does not, what it writes is wrong too.
+    output : bool, default False
+        Whether a wrong result here is a failure of the program.
+
+    Examples
+    --------
+    >>> from components import Block
+    >>> Block("sum", 0.5, reads=range(8), writes=[8], next={"report": 1}).next
+    {'report': 1}
     """
 
     name: str
@@ -41,11 +60,30 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class SoftwareGraph(dp.Part):
-    """A program that runs its `blocks` from the first, in a `memory`, for as long as that is up.
+    """A program as a control-flow graph, through which memory errors propagate.
 
-    A detected error is mended by reloading the memory. A wrong output is a failure at that instant,
-    and also reloads. It records ``NAME.detection_time`` and ``NAME.propagation_time``, both from
-    the fault's arrival. It needs the SimPy engine.
+    A detected error is recovered by reloading the memory. A wrong output is a failure at that
+    instant, and also reloads. It records "NAME.detection_time" and "NAME.propagation_time", both
+    from the fault's arrival. It needs the SimPy engine.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    blocks : list of Block
+        The blocks, of which the first runs first.
+    memory : Memory
+        The memory that holds its words. It runs for as long as that is up.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Block, Memory, SoftwareGraph
+    >>> memory = Memory("ram", size=1)
+    >>> program = SoftwareGraph("program", [Block("print", 1, reads=[0], output=True)], memory)
+    >>> flip = dp.ScheduledInjector("flip", [memory], times=[2.5])
+    >>> dp.simulate(dp.System(program, injectors=[flip]), horizon=10, runs=2)["failures"].value
+    1.0
     """
 
     blocks: Sequence[Block]
@@ -76,7 +114,13 @@ class SoftwareGraph(dp.Part):
         return net.up(self.memory) & ~net.flag(f"{self.name} wrong")
 
     def process(self, run: dp.Run) -> dp.Process:
-        """Execute the graph from time zero."""
+        """Execute the graph from time zero.
+
+        Parameters
+        ----------
+        run : Run
+            The run.
+        """
         blocks, block = {block.name: block for block in self.blocks}, self.blocks[0]
         flow, spread = run.random(f"{self.name} flow"), set[dp.Fault]()
         while True:

@@ -8,10 +8,27 @@ import depend as dp
 
 @dataclass(frozen=True)
 class Transition:
-    """From `source`, after a time from `delay`, to `target` or to one of several by weight.
+    """One transition of a `StateMachine`.
 
-    Mark failures with ``kind="failure"``, so that `estimate` can bias them. `earns` adds to
-    rewards. The transitions out of a state race.
+    Parameters
+    ----------
+    source : str
+        The state that it leaves.
+    target : str or dict
+        The state that it enters, or the weight of each of several.
+    delay : DistributionLike
+        The time that it takes.
+    kind : str, optional
+        "failure", "repair" or None. Mark failures, so that ``estimate`` can bias them.
+    earns : dict, optional
+        What it adds to each reward, by name.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Transition
+    >>> Transition("good", {"noisy": 0.9, "seized": 0.1}, dp.Exponential(mean=3e4), kind="failure").kind
+    'failure'
     """
 
     source: str
@@ -28,11 +45,32 @@ class Transition:
 
 @dataclass(frozen=True, eq=False)
 class StateMachine(dp.Part):
-    """A part that moves by its `transitions`, and is down in the states of `down`.
+    """A part that moves between named states. It compiles and solves.
 
-    It starts in `initial`, or in the first source. Each of `rewards` gives what states earn per
-    unit of time, and becomes the measure ``NAME.REWARD``. It compiles and solves. In a process,
-    ``run.get("NAME is STATE")`` says whether it is in a state.
+    In a process, ``run.get("NAME is STATE")`` says whether it is in a state.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    transitions : list of Transition
+        Its transitions. Those out of one state race.
+    initial : str, optional
+        The state at time zero; by default the first source.
+    down : list of str, optional
+        The states in which it is down.
+    rewards : dict, optional
+        For each reward's name, what each state earns per unit of time. It becomes the measure
+        "NAME.REWARD".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import StateMachine, Transition
+    >>> wear = Transition("good", "noisy", dp.Exponential(mean=900))
+    >>> seize = Transition("noisy", "seized", dp.Exponential(mean=100))
+    >>> round(dp.solve(dp.System(StateMachine("fan", [wear, seize], down=["seized"])), "mttf"))
+    1000
     """
 
     transitions: Sequence[Transition]

@@ -18,10 +18,27 @@ from faultmodels import WrongValue
 
 @dataclass(frozen=True)
 class Vote:
-    """The outcome of a vote. Inputs are given by position.
+    """The outcome of a vote. Inputs are identified by their position.
 
-    `agreed` says whether a majority gave `value`. `faults` are those known to have got past the
-    vote and made the value wrong, which no real voter could tell.
+    Parameters
+    ----------
+    agreed : bool
+        Whether there was a majority.
+    value : object, optional
+        The majority's value.
+    dissenters : tuple of int, optional
+        The inputs that differed from it.
+    missing : tuple of int, optional
+        The inputs that did not come in time.
+    faults : tuple of Fault, optional
+        The faults known to have passed the vote and made the value wrong, which no real voter could
+        tell.
+
+    Examples
+    --------
+    >>> from components import Vote
+    >>> Vote(True, 42, dissenters=(2,)).value
+    42
     """
 
     agreed: bool
@@ -33,10 +50,38 @@ class Vote:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Voter(dp.Component):
-    """Waits up to `timeout` for its inputs and gives the majority's value.
+    """A majority voter. Its default fault makes its next output wrong.
 
-    With a `tolerance`, numbers that close to one another agree, and the middle one is given. A
-    voter that is down gives nothing. The default fault makes its next output wrong.
+    A voter that is down gives nothing. In a process, ``run[voter]`` is a `VoterState`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default False
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+    timeout : float, optional
+        The longest that it waits for its inputs, in the system's time unit.
+    tolerance : float, default 0
+        Numbers this close to one another agree, and the middle one is given.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Voter
+    >>> voter = Voter("voter")
+    >>> def poll(run):
+    ...     vote = yield run[voter].vote([7, 9, 7])
+    ...     run.record("value", vote.value)
+    >>> dp.simulate(dp.System(voter, processes=[poll]), horizon=1, runs=2)["value"].value
+    7.0
     """
 
     timeout: float | None = None
@@ -71,7 +116,18 @@ class VoterState:
         return bool(self.outputs)
 
     def vote(self, inputs: Sequence[Any]) -> simpy.Event:
-        """An event whose value is the `Vote`. An input is a value, a job, any event, or None."""
+        """Vote on some inputs.
+
+        Parameters
+        ----------
+        inputs : list
+            Each is a value, a job, any other event, or None for a missing one.
+
+        Returns
+        -------
+        simpy.Event
+            An event whose value is the `Vote`.
+        """
         return self._run.env.process(self._collect(list(inputs)))
 
     def _collect(self, inputs: list[Any]) -> Generator[simpy.Event, Any, Vote]:

@@ -50,11 +50,33 @@ class Words:
         return list(self._latent)
 
     def faults_at(self, address: int) -> list[dp.Fault]:
-        """The faults whose errors lie in one word."""
+        """Find the faults whose errors lie in one word.
+
+        Parameters
+        ----------
+        address : int
+            The word.
+
+        Returns
+        -------
+        list of Fault
+            The faults.
+        """
         return list(self._latent[address][1]) if address in self._latent else []
 
     def read(self, address: int) -> int:
-        """The word as the hardware would deliver it, right or wrong."""
+        """Read a word as the hardware would deliver it, right or wrong.
+
+        Parameters
+        ----------
+        address : int
+            The word.
+
+        Returns
+        -------
+        int
+            Its value.
+        """
         right = self._written.get(self._checked(address), 0)
         if not (address in self._latent or self._defects or self.outputs):
             return right
@@ -75,7 +97,15 @@ class Words:
         return data
 
     def write(self, address: int, value: int) -> None:
-        """Store a word, which wipes out any error in it."""
+        """Store a word, which wipes out any error in it.
+
+        Parameters
+        ----------
+        address : int
+            The word.
+        value : int
+            Its new value.
+        """
         if not isinstance(value, Integral) or not 0 <= value <= self._code.mask:
             raise dp.InputError(f"{value!r} does not fit in an unsigned word of {self.bits} bits")
         place, faults = self._reach(self._checked(address))
@@ -93,7 +123,17 @@ class Words:
             )
 
     def damage(self, address: int, change: Change, fault: dp.Fault) -> None:
-        """Change the stored bits of one word on behalf of `fault`."""
+        """Change the stored bits of one word.
+
+        Parameters
+        ----------
+        address : int
+            The word.
+        change : callable
+            It takes the stored bits, and returns the new ones.
+        fault : Fault
+            The fault that does it.
+        """
         word = change(self._cell(self._checked(address))) % (1 << self.stored_bits)
         faults = list(dict.fromkeys([*self.faults_at(address), fault]))
         self._put(address, word, faults)
@@ -101,12 +141,26 @@ class Words:
             mark(faults, "overwritten")
 
     def spoil(self, address: int, fault: dp.Fault) -> None:
-        """Make a word wrong in a way that no code can see, as writing a wrong result does."""
+        """Make a word wrong in a way that no code can see, as writing a wrong result does.
+
+        Parameters
+        ----------
+        address : int
+            The word.
+        fault : Fault
+            The fault to blame.
+        """
         wrong = self._code.encode(self._written.get(address, 0) ^ 1)
         self.damage(address, lambda _: wrong, fault)
 
     def copy_from(self, other: "Words") -> None:
-        """Take over the contents of `other`, latent errors and all."""
+        """Take over the contents of another memory, latent errors included.
+
+        Parameters
+        ----------
+        other : Words
+            The other memory's state.
+        """
         self.restore()
         self._written = dict(other._written)
         for address, (word, faults) in other._latent.items():
@@ -120,9 +174,23 @@ class Words:
         on_read: Change | None = None,
         on_address: Change | None = None,
     ) -> Callable[[], object]:
-        """Change the bits read from `address` (or from any), or the address of every access.
+        """Add a lasting defect, for a fault model of your own.
 
-        The function returned takes the defect away.
+        Parameters
+        ----------
+        fault : Fault
+            The fault that it belongs to.
+        address : int, optional
+            The word that it affects; by default all.
+        on_read : callable, optional
+            It changes the stored bits as they are read.
+        on_address : callable, optional
+            It changes the address of every access.
+
+        Returns
+        -------
+        callable
+            A function that removes the defect.
         """
         defect = _Defect(
             fault, None if address is None else self._checked(address), on_read, on_address

@@ -27,7 +27,31 @@ class _Defect(WordFault):
 
 @dataclass(frozen=True, kw_only=True)
 class StuckAt(_Defect):
-    """One `bit` of one word reads as `value`. Either is random unless given."""
+    """A stuck-at fault: one bit of one word always reads as 0, or as 1.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+    bit : int, optional
+        The bit, from 0; by default any.
+    value : int, optional
+        What it reads as; by default either.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> from faultmodels import StuckAt
+    >>> ram = Memory("ram", size=1024)
+    >>> stuck = dp.ScheduledInjector("stuck", [ram], fault=StuckAt(address=7, bit=0, value=1), times=[1])
+    """
 
     value: int | None = None
 
@@ -43,7 +67,29 @@ class StuckAt(_Defect):
 
 
 class Open(_Defect):
-    """One `bit` of one word is cut off, and floats: each read of it is a toss of a coin."""
+    """An open fault: one bit of one word floats, so each read of it is random.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+    bit : int, optional
+        The bit, from 0; by default any.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> from faultmodels import Open
+    >>> ram = Memory("ram", size=1024)
+    >>> crack = dp.ScheduledInjector("crack", [ram], fault=Open(address=7, bit=2), times=[1])
+    """
 
     def corrupt(self, word: int, width: int, random: Random) -> int:
         return word ^ (1 << pick_bit(self.bit, width, random)) * random.getrandbits(1)
@@ -59,7 +105,31 @@ class Open(_Defect):
 
 @dataclass(frozen=True, kw_only=True)
 class Bridging(_Defect):
-    """`bit` and the next one of a word are shorted, and both read as their "and" or their "or"."""
+    """A bridging fault: two neighbouring bits of one word are shorted.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+    bit : int, optional
+        The lower of the two, from 0; by default any.
+    wired : str, default "and"
+        Whether both read as their "and" or as their "or".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> from faultmodels import Bridging
+    >>> ram = Memory("ram", size=1024)
+    >>> short = dp.ScheduledInjector("short", [ram], fault=Bridging(bit=2, wired="or"), times=[1])
+    """
 
     wired: str = "and"
 
@@ -76,14 +146,62 @@ class Bridging(_Defect):
 
 
 class DataLine(StuckAt):
-    """One data line is stuck, so the same `bit` of every word reads as `value`."""
+    """A stuck data line: the same bit of every word reads as 0, or as 1.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        It has no effect, since every word is affected.
+    bit : int, optional
+        The bit, from 0; by default any.
+    value : int, optional
+        What it reads as; by default either.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> from faultmodels import DataLine
+    >>> ram = Memory("ram", size=1024)
+    >>> stuck = dp.ScheduledInjector("bus", [ram], fault=DataLine(bit=3, value=0), times=[1])
+    """
 
     def _where(self, fault: dp.Fault) -> int | None:
         return None
 
 
 class AddressLine(StuckAt):
-    """One address line is stuck, so half of all reads and writes reach the wrong word."""
+    """A stuck address line: half of all reads and writes reach the wrong word.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        It has no effect, since every access is affected.
+    bit : int, optional
+        The line, from 0; by default any.
+    value : int, optional
+        What it is stuck at; by default either.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> from faultmodels import AddressLine
+    >>> ram = Memory("ram", size=1024)
+    >>> stuck = dp.ScheduledInjector("bus", [ram], fault=AddressLine(bit=9, value=0), times=[1])
+    """
 
     def strike(self, fault: dp.Fault) -> Lift:
         words, seed = feature(fault, "words"), fault.random.getrandbits(64)

@@ -15,7 +15,27 @@ from faultmodels._values import corrupted
 
 
 class MessageLoss(Passing):
-    """A message vanishes."""
+    """A fault that loses the next message on a link.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, all messages are affected for this long.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    permanent : bool, default False
+        Whether all messages are affected until a repair.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link
+    >>> from faultmodels import MessageLoss
+    >>> link, blackout = Link("link"), MessageLoss(duration=dp.Constant("2 s"))
+    >>> fades = dp.Injector("fade", [link], fault=blackout, interval=dp.Exponential(mean="1 h"))
+    """
 
     def strike(self, fault: dp.Fault) -> Lift:
         return self._intercept(fault, "traffic", lambda messages: [])
@@ -23,7 +43,31 @@ class MessageLoss(Passing):
 
 @dataclass(frozen=True, kw_only=True)
 class MessageCorruption(Passing):
-    """One bit of the payload flips, in `field` or in any; or ``change(payload, random)`` applies."""
+    """A fault that corrupts the next message on a link, by default by one bit of its payload.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, all messages are affected for this long.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    permanent : bool, default False
+        Whether all messages are affected until a repair.
+    field : hashable, optional
+        The field or item of the payload to corrupt; by default any.
+    change : callable, optional
+        Instead, ``change(payload, random)`` gives the new payload.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link
+    >>> from faultmodels import MessageCorruption
+    >>> link, garbled = Link("link"), MessageCorruption(field="load")
+    >>> noise = dp.Injector("noise", [link], fault=garbled, interval=dp.Exponential(mean=10))
+    """
 
     field: Hashable | None = None
     change: Callable[[Any, Random], Any] | None = None
@@ -39,7 +83,29 @@ class MessageCorruption(Passing):
 
 @dataclass(frozen=True, kw_only=True)
 class MessageDelay(Passing):
-    """A message arrives late by a time from `delay`, so later ones may overtake it."""
+    """A fault that delays the next message on a link, so that later ones may overtake it.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, all messages are affected for this long.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    permanent : bool, default False
+        Whether all messages are affected until a repair.
+    delay : DistributionLike
+        The extra time.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link
+    >>> from faultmodels import MessageDelay
+    >>> link, late = Link("link"), MessageDelay(delay=dp.Exponential(mean="50 ms"))
+    >>> jams = dp.Injector("jam", [link], fault=late, interval=dp.Exponential(mean="1 min"))
+    """
 
     delay: dp.DistributionLike
 
@@ -56,7 +122,27 @@ class MessageDelay(Passing):
 
 
 class MessageDuplication(Passing):
-    """A message arrives twice."""
+    """A fault that makes the next message on a link arrive twice.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, all messages are affected for this long.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    permanent : bool, default False
+        Whether all messages are affected until a repair.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link
+    >>> from faultmodels import MessageDuplication
+    >>> link = Link("link")
+    >>> echo = dp.Injector("echo", [link], fault=MessageDuplication(), interval=dp.Exponential(mean=10))
+    """
 
     def strike(self, fault: dp.Fault) -> Lift:
         return self._intercept(fault, "traffic", lambda messages: messages * 2)
@@ -64,8 +150,30 @@ class MessageDuplication(Passing):
 
 @dataclass(frozen=True, kw_only=True)
 class Partition(dp.FaultModel):
-    """A `Network` splits: the nodes of `side`, or some at random, cannot exchange messages with the
-    rest. If `one_way`, they still receive. It lasts for `duration`, or for good."""
+    """A network partition: some nodes cannot exchange messages with the rest.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long it lasts; by default for ever.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    side : list of Part or str, optional
+        The nodes that are cut off; by default some at random.
+    one_way : bool, default False
+        Whether they still receive.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Link, Network
+    >>> from faultmodels import Partition
+    >>> pair = Network("pair", ["a", "b"], {("a", "b"): Link("link")})
+    >>> split = Partition(side=["a"], duration=dp.Constant(5))
+    >>> cuts = dp.Injector("cut", [pair], fault=split, interval=dp.Exponential(mean=100))
+    """
 
     side: Sequence[dp.Part | str] | None = None
     one_way: bool = False

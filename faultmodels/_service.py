@@ -11,13 +11,54 @@ from faultmodels._values import corrupted
 
 
 class Crash(dp.FaultModel):
-    """The component stops: until it is repaired, or for `duration`."""
+    """A crash: the component stops until it is repaired, or for a given duration.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+
+    Examples
+    --------
+    A crash every 9 hours that clears after 1:
+
+    >>> import depend as dp
+    >>> from faultmodels import Crash
+    >>> node, reboot = dp.Component("node"), Crash(duration=dp.Constant(1))
+    >>> faults = dp.Injector("panic", [node], fault=reboot, interval=dp.Constant(9))
+    >>> dp.simulate(dp.System(node, injectors=[faults]), horizon=20, runs=2)["failures"].value
+    2.0
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hang(dp.FaultModel):
-    """The component stops without telling. Its repair begins only after `detection`, a watchdog's
-    delay. With `duration` it may also come back by itself."""
+    """A hang: the component stops without telling, so its repair waits for a watchdog.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, it also comes back by itself after this time.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    detection : DistributionLike, optional
+        The watchdog's delay, after which the repair begins.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from faultmodels import Hang
+    >>> node, hang = dp.Component("node", repair=dp.Constant(1)), Hang(detection=dp.Constant(4))
+    >>> system = dp.System(node, injectors=[dp.ScheduledInjector("hang", [node], fault=hang, times=[1])])
+    >>> dp.simulate(system, horizon=100, runs=2)["interval_unavailability"].value
+    0.05
+    """
 
     detection: dp.DistributionLike | None = None
 
@@ -42,7 +83,27 @@ class Hang(dp.FaultModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Slowdown(dp.FaultModel):
-    """A CPU or a link takes `factor` times as long over its work."""
+    """A performance fault: a CPU or a link takes longer over its work.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    factor : float, default 2
+        How many times as long.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import CPU
+    >>> from faultmodels import Slowdown
+    >>> cpu, throttling = CPU("cpu"), Slowdown(factor=3, duration=dp.Constant("10 min"))
+    >>> heat = dp.Injector("heat", [cpu], fault=throttling, interval=dp.Exponential(mean="1 d"))
+    """
 
     factor: float = 2.0
 
@@ -58,9 +119,28 @@ class Slowdown(dp.FaultModel):
 
 @dataclass(frozen=True, kw_only=True)
 class WrongValue(Passing):
-    """A result is wrong: one bit is flipped, or ``change(value, random)`` takes its place.
+    """A value fault: the next result of a CPU or a voter is wrong.
 
-    It affects the next result; with `duration`, all while active; if `permanent`, all until repair.
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        If given, all results are wrong for this long.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    permanent : bool, default False
+        Whether all results are wrong until a repair.
+    change : callable, optional
+        ``change(value, random)`` gives the wrong value. By default one bit is flipped.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import CPU
+    >>> from faultmodels import WrongValue
+    >>> cpus, off_by_one = CPU("cpu").copies(3), WrongValue(change=lambda value, random: value + 1)
+    >>> errors = dp.Injector("error", cpus, fault=off_by_one, interval=dp.Exponential(mean=50))
     """
 
     change: Callable[[Any, Random], Any] = corrupted

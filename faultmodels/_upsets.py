@@ -12,10 +12,29 @@ from faultmodels._target import Lift, feature
 
 @dataclass(frozen=True, kw_only=True)
 class WordFault(dp.FaultModel):
-    """A fault in one word of a memory or of a CPU's registers. Subclass it and define `corrupt`.
+    """The base of faults in one word of a memory, a register or a program's data.
 
-    `address` is the word, or a sequence to choose it from; by default any. With `duration` and
-    `dormant` the fault is intermittent, and strikes the same place each time.
+    Subclass it and define `corrupt`. An intermittent one strikes the same place each time.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+
+    Examples
+    --------
+    >>> from faultmodels import WordFault
+    >>> class Inverted(WordFault):
+    ...     def corrupt(self, word, width, random):
+    ...         return word ^ (2**width - 1)
+    >>> Inverted().corrupt(0b1100, 4, None)
+    3
     """
 
     address: int | Sequence[int] | None = None
@@ -29,7 +48,22 @@ class WordFault(dp.FaultModel):
             warnings.warn(message, dp.DependWarning, stacklevel=4)
 
     def corrupt(self, word: int, width: int, random: Random) -> int:
-        """What a word of `width` bits becomes."""
+        """Say what the fault does to a word.
+
+        Parameters
+        ----------
+        word : int
+            Its bits.
+        width : int
+            How many it has.
+        random : Random
+            The generator for any choices.
+
+        Returns
+        -------
+        int
+            Its new bits.
+        """
         raise NotImplementedError
 
     def strike(self, fault: dp.Fault) -> Lift:
@@ -56,7 +90,32 @@ def pick_bit(bit: int | None, width: int, random: Random) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class BitFlip(WordFault):
-    """Flip `bits` bits of one word, check bits included: `adjacent` ones, any, or from `bit` up."""
+    """A single or multiple bit flip in one word, check bits included.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+    bits : int, default 1
+        How many bits flip.
+    adjacent : bool, default False
+        Whether they are neighbours.
+    bit : int, optional
+        The lowest of them, from 0, with the others just above it. By default they are random.
+
+    Examples
+    --------
+    >>> from faultmodels import BitFlip
+    >>> import random
+    >>> BitFlip(bits=2, bit=1).corrupt(0, 8, random.Random(1))
+    6
+    """
 
     bits: int = 1
     adjacent: bool = False
@@ -88,21 +147,78 @@ def _byte(width: int, random: Random) -> int:
 
 
 class ZeroByte(_DataFault):
-    """Clear one byte of a word's data."""
+    """A fault that clears one byte of a word's data.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+
+    Examples
+    --------
+    >>> from faultmodels import ZeroByte
+    >>> import random
+    >>> ZeroByte().corrupt(0xFF, 8, random.Random(1))
+    0
+    """
 
     def corrupt(self, word: int, width: int, random: Random) -> int:
         return word & ~_byte(width, random)
 
 
 class SetByte(_DataFault):
-    """Set every bit in one byte of a word's data."""
+    """A fault that sets every bit in one byte of a word's data.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+
+    Examples
+    --------
+    >>> from faultmodels import SetByte
+    >>> import random
+    >>> SetByte().corrupt(0, 8, random.Random(1))
+    255
+    """
 
     def corrupt(self, word: int, width: int, random: Random) -> int:
         return word | _byte(width, random)
 
 
 class TwoBitCompensating(_DataFault):
-    """Flip two data bits so that parity cannot tell: a one and a zero, where the word has both."""
+    """A flip of two data bits that parity cannot detect: a one and a zero, where the word has both.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        The word, or a sequence to choose it from; by default any.
+
+    Examples
+    --------
+    >>> from faultmodels import TwoBitCompensating
+    >>> import random
+    >>> TwoBitCompensating().corrupt(0b01, 2, random.Random(1))
+    2
+    """
 
     def corrupt(self, word: int, width: int, random: Random) -> int:
         ones, zeros = ([bit for bit in range(width) if word >> bit & 1 == v] for v in (1, 0))

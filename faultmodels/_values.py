@@ -14,9 +14,30 @@ import depend as dp
 
 
 def corrupted(value: Any, random: Random, field: Any = None) -> Any:
-    """A copy of `value` with one bit flipped: in `field`, or in any of its fields or items.
+    """Copy a value, with one bit flipped.
 
     Integers are taken to have at least 16 bits. None and empty containers are replaced outright.
+
+    Parameters
+    ----------
+    value : object
+        A number, text, bytes, an array, or a container or dataclass of them.
+    random : Random
+        The generator that chooses the bit.
+    field : object, optional
+        The field or item to corrupt; by default any.
+
+    Returns
+    -------
+    object
+        The corrupted copy.
+
+    Examples
+    --------
+    >>> from faultmodels import corrupted
+    >>> import random
+    >>> (corrupted(1000, random.Random(1)) ^ 1000).bit_count()
+    1
     """
     is_record = dataclasses.is_dataclass(value) and not isinstance(value, type)
     if isinstance(value, Mapping) and value:

@@ -1,13 +1,12 @@
 """The public interface, read from the code.
 
-`python tests/interface.py` rewrites the Python and command references, and the snapshot.
+`python tests/interface.py` rewrites its snapshot.
 """
 
 import ast
 import dataclasses
 import functools
 import inspect
-import re
 from pathlib import Path
 
 import typer
@@ -17,32 +16,9 @@ import depend as dp
 import faultmodels
 from depend.cli import application
 
-ROOT = Path(__file__).resolve().parents[1]
+SNAPSHOT = Path(__file__).resolve().parent / "fixtures" / "interface.txt"
 _PROPERTIES = (property, functools.cached_property)
-_SECTIONS = {
-    "depend.model": "Models",
-    "depend.formats": "Models",
-    "depend.stats": "Distributions",
-    "depend._util": "Units",
-    "depend.engines": "Behaviour and biasing",
-    "depend.studies": "Studies",
-    "depend.markov": "Analytical models",
-    "depend.trace": "Traces",
-    "depend.measure": "Estimators",
-    "depend.targets": "Injection targets",
-    "depend.report": "Reports",
-    "depend.errors": "Errors",
-    "components": "Components",
-    "faultmodels": "Fault models",
-}
-TYPES = {
-    "DistributionLike": "",
-    "Time": "",
-    "Effect": "The type of what an activity does, such as `variable.set(1)`.",
-    "Process": "The type of the generator that a process function returns.",
-    "Interceptor": "The type of a fault's hook on values that pass through a part.",
-}
-_COMMON = ("plot", "to_frame", "to_dict", "to_csv")
+TYPES = ("DistributionLike", "Effect", "Interceptor", "Process", "Time")
 
 
 def names():
@@ -166,81 +142,5 @@ def _parameters(line):
     return ordered + ["*"] * bool(found.vararg), known | stars
 
 
-def _text(doc):
-    return re.sub(r"``(.+?)``", r"`\1`", doc, flags=re.DOTALL)
-
-
-def _entry(name, thing):
-    if name in TYPES:
-        return f"### {name}\n\n{TYPES[name]}\n"
-    written = call(name, thing)
-    parts = [
-        f"### {name}",
-        *([f"`{written}`"] if written != name else []),
-        _text(inspect.getdoc(thing)),
-    ]
-    if inspect.isclass(thing):
-        public = {held for _, _, held in names() if inspect.isclass(held)}
-        bases = [base for base in thing.__mro__[1:] if base in public]
-        found = list(members(thing))
-        facts = [f"Extends [{base.__name__}](#{base.__name__.lower()})." for base in bases[:1]]
-        if written == name and (fields := [f"`{n}`" for n, _, _, doc in found if doc is None]):
-            facts.append(f"Fields: {', '.join(fields)}.")
-        own = [
-            f"- `{how}`: {' '.join(_text(doc).split())}"
-            for member, how, owner, doc in found
-            if doc
-            and not (member in _COMMON and hasattr(thing, "_summary"))
-            and not any(inspect.getdoc(getattr(base, member, None)) == doc for base in bases)
-        ]
-        parts += filter(None, [" ".join(facts), "\n".join(own)])
-    return "\n\n".join(parts) + "\n"
-
-
-def python_page():
-    sections = {title: [] for title in _SECTIONS.values()}
-    for package, name, thing in names():
-        module = thing.__module__ if _ours(thing) else package.replace("depend", "depend.model")
-        if module.startswith(package):  # else it is offered again under another package
-            title = next(title for key, title in _SECTIONS.items() if module.startswith(key))
-            sections["Studies" if name == "Estimate" else title].append(_entry(name, thing))
-    contents = ", ".join(f"[{t}](#{t.lower().replace(' ', '-')})" for t in sections)
-    return f"""# Python reference
-
-Every public name, from the docstrings. {contents}.
-
-Components are imported from `components`, fault models from `faultmodels`, and the rest from
-`depend`. Any other name or module is private. All results have `to_frame()`, `to_dict()`,
-`to_csv(path)` and `plot(ax=None, kind=None)`; see [pictures and reports](../guides/reports.md). Those
-with `measures` give one by name, as in `result["unreliability"]`.
-
-""" + "\n".join(f"## {title}\n\n" + "\n".join(entries) for title, entries in sections.items())
-
-
-def commands_page():
-    page = """# Command reference
-
-Exit status is 0 for success, 1 if a validation disagreed, 2 for bad input or a run that
-could not go on, 3 for a fault in DEPEND itself, and 130 if interrupted. With `DEPEND_TRACEBACK=1` in
-the environment an error shows its traceback.
-`depend --version` prints the version, and `--help` works everywhere.
-"""
-    for name, about, rows in commands():
-        page += (
-            f"\n## depend {name}\n\n{about}\n\n| Argument | Default | Meaning |\n|---|---|---|\n"
-        )
-        for flag, default, text in rows:
-            escaped = text.replace("|", r"\|")
-            page += f"| `{flag}` | {default} | {escaped} |\n"
-    return page
-
-
-GENERATED = {
-    "docs/reference/python.md": python_page,
-    "docs/reference/commands.md": commands_page,
-    "tests/fixtures/interface.txt": snapshot,
-}
-
 if __name__ == "__main__":
-    for path, write in GENERATED.items():
-        (ROOT / path).write_text(write(), encoding="utf-8")
+    SNAPSHOT.write_text(snapshot(), encoding="utf-8")

@@ -109,7 +109,27 @@ def time_in(unit: str, what: str, value: Any) -> Any:
 
 
 def duration(time: str | datetime.timedelta, unit: str = "h") -> float:
-    """A time such as "5 y" or "1 h 30 min", as a number of `unit`s. A year has 365 days."""
+    """Convert a time with a unit to a number.
+
+    Parameters
+    ----------
+    time : Time
+        A time such as "5 y" or "1 h 30 min". The units are ns, us, ms, s, min, h, d, week, month
+        and y. A year has 365 days, and a month is a twelfth of one.
+    unit : str, default "h"
+        The unit of the result.
+
+    Returns
+    -------
+    float
+        The time in that unit.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.duration("5 y"), dp.duration("1 h 30 min", "min")
+    (43800.0, 90.0)
+    """
     if not isinstance(time, str | datetime.timedelta):
         raise InputError(f'duration takes a time with its unit, such as "30 min", got {time!r}')
     hours_in(unit)

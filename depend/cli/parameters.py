@@ -130,13 +130,8 @@ def optimize(
     }
     own |= {"at_most": _limits(at_most), "at_least": _limits(at_least)}
     measures = [*own["at_most"], *own["at_least"]]
-    for flag, name in (("minimize", minimize), ("maximize", maximize)):
-        if name in own["over"] or name in own["between"]:
-            own[flag] = lambda _name=name, **point: point[_name]
-            own[flag].__name__ = name
-        elif name is not None:
-            own[flag] = name
-            measures.append(name)
+    own |= {"minimize": minimize, "maximize": maximize}
+    measures += {minimize, maximize} - {None, *own["over"], *own["between"]}
     output = _studied(dp.optimize, scenario, study, measures, **own)
     output.status = output.status or DISAGREED * (not output.result.confirmed)
     return output

@@ -18,12 +18,14 @@ def significant(number: float, digits: int) -> str:
         return f"{number:.{min(min(digits - 1, 3) - _exponent(1 - number), _MOST)}f}"
     short = float(f"{number:.{digits}g}")
     if 10 ** min(digits - 1, 4) <= abs(short) < 1e9:
-        return f"{number if digits >= EXACT_DIGITS or number.is_integer() else short:,.0f}"
+        return f"{number if digits >= EXACT_DIGITS or float(number).is_integer() else short:,.0f}"
     return f"{number:.{digits}g}"
 
 
 def with_limits(value: float, low: float, high: float) -> tuple[str, str, str]:
     """A value and its limits, each to the last digit that the interval supports."""
+    if all(float(x).is_integer() and abs(x) < 1e6 for x in (value, low, high)):  # a count
+        return f"{value:,.0f}", f"{low:,.0f}", f"{high:,.0f}"
     distances = (value - low, high - value)
     margins = [distance for distance in distances if 0 < distance < math.inf]
     if not margins:

@@ -39,9 +39,19 @@ def pictures_of(subject: object) -> Pictures:
 
 class Drawable:
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-        """Draw on a Matplotlib axes, or on a new one, and return it.
+        """Draw one picture.
 
-        `kind` chooses among several pictures; a wrong one gets an error that lists them.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+        kind : str, optional
+            Which picture; by default the most telling. A wrong one gets an error that lists them.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
         """
         if not (pictures := pictures_of(self)):
             raise InputError(f"a {type(self).__name__} has no picture")

@@ -37,7 +37,13 @@ class Result(Drawable):
         return plain({**self._data(), "warnings": list(self._summary().warnings)})
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the main table. Text that a spreadsheet would run gets a leading apostrophe."""
+        """Write the main table as CSV. Text that a spreadsheet would run gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        """
         frame = self.to_frame()
         for column in frame.select_dtypes(exclude="number"):
             frame[column] = frame[column].astype(object).map(_inert)

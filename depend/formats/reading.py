@@ -19,12 +19,35 @@ def is_model_file(path: FilePath) -> bool:
 
 
 def read_model(path: FilePath, /, **constants: Any) -> System:
-    """Read a fault tree or a PRISM model as a `System`.
+    """Read a fault tree or a PRISM model as a system.
 
-    The suffix tells the format: ``.dft`` is Galileo, ``.xml`` is Open-PSA, and ``.prism`` or ``.sm``
-    is a PRISM CTMC. `constants` set or replace PRISM's constants, Open-PSA's parameters and house
-    events, or Galileo's ``param`` values. What is not supported is refused by name and line, and where
-    other tools would give the file another meaning there is a `DependWarning`.
+    Parameters
+    ----------
+    path : path
+        The file. Its suffix gives the format: ``.dft`` is Galileo, ``.xml`` is Open-PSA, and
+        ``.prism`` or ``.sm`` is a PRISM CTMC.
+    **constants
+        Values for PRISM's constants, Open-PSA's parameters and house events, or Galileo's
+        parameters.
+
+    Returns
+    -------
+    System
+        The model, with its times in hours. If other tools would give the file another meaning,
+        there is a `DependWarning`.
+
+    Raises
+    ------
+    InputError
+        If the file is wrong or uses what is not supported. The message gives the line.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from pathlib import Path
+    >>> _ = Path("pair.dft").write_text("toplevel T; T and A B; A lambda=0.01; B lambda=0.01;")
+    >>> round(dp.solve(dp.read_model("pair.dft"), "mttf"))
+    150
     """
     if not isinstance(path, str | Path) or not is_model_file(path):
         raise InputError(

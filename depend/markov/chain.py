@@ -22,11 +22,32 @@ if TYPE_CHECKING:
 
 
 class MarkovChain(StateModel, Analytical):
-    """A continuous-time chain, from the rate of each ``(from, to)`` pair of named states.
+    """A continuous-time Markov chain with rewards. `solve` gives its measures.
 
-    It starts in `initial` (a state, or a probability for each; by default the first state named)
-    and is down in the states of `down`. Each of `rewards` gives what states earn per unit of time,
-    and each of `impulses` what transitions earn. `solve` gives the measures and the rewards.
+    Parameters
+    ----------
+    transitions : dict
+        The rate of each ``(from, to)`` pair of states, per unit of time. A state is any hashable
+        value.
+    initial : hashable or dict, optional
+        The state at time zero, or a probability for each. By default it is the first state named.
+    down : list of hashable, optional
+        The states in which the system is down.
+    rewards : dict, optional
+        For each reward's name, what each state earns per unit of time.
+    impulses : dict, optional
+        For each reward's name, what each ``(from, to)`` transition earns.
+    name : str, default "chain"
+        Its name in results.
+    time_unit : str, default "h"
+        The unit of all its times, such as "h", "s" or "d".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> chain = dp.MarkovChain({("up", "down"): 0.01, ("down", "up"): 0.99}, down=["down"])
+    >>> round(dp.solve(chain, "unavailability"), 6), round(dp.solve(chain, "mttf"))
+    (0.01, 100)
     """
 
     def __init__(
@@ -63,29 +84,85 @@ class MarkovChain(StateModel, Analytical):
         return chain
 
     def probabilities(self, *, at: float | None = None) -> "pd.Series":
-        """The chance of each state at time `at`, or in the long run."""
+        """Compute the probability of each state.
+
+        Parameters
+        ----------
+        at : float, optional
+            The time; by default the long run.
+
+        Returns
+        -------
+        Series
+            The probabilities, by state.
+        """
         if at is None:
             return self._series(self._limit, "probability")
         ((now, _),) = evolve(self._rates, self._initial, [checks.non_negative("at", at)])
         return self._series(now, "probability")
 
     def occupancy(self, *, horizon: float | None = None) -> "pd.Series":
-        """The share of time spent in each state up to `horizon`, or in the long run."""
+        """Compute the share of time spent in each state.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time to average over; by default the long run.
+
+        Returns
+        -------
+        Series
+            The shares, by state.
+        """
         return self._series(self._shares(horizon), "occupancy")
 
     def frequencies(self, *, horizon: float | None = None) -> "pd.DataFrame":
-        """Each state's share of time, how often it is left, and how long a visit lasts."""
+        """Tabulate the frequency and duration of each state.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time to average over; by default the long run.
+
+        Returns
+        -------
+        DataFrame
+            Each state's share of time, how often it is left per unit of time, and the mean length
+            of a visit.
+        """
         shares, leaving = self._shares(horizon), longrun.row_sums(self._rates)
         duration = np.divide(1, leaving, out=np.full(len(leaving), np.inf), where=leaving > 0)
         table = self._series(shares, "occupancy").to_frame()
         return table.assign(frequency=shares * leaving, duration=duration)
 
     def equivalent_rates(self, *, horizon: float | None = None) -> Rates:
-        """The failure and repair rates of the two-state chain that is up and down as this one is."""
+        """Find the two-state chain that has this one's downtime and number of failures.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time over which they match; by default the long run.
+
+        Returns
+        -------
+        Rates
+            Its failure and repair rates.
+        """
         return self._period(self._shares(horizon)).rates
 
     def reward_until_failure(self, reward: str) -> Distribution:
-        """The distribution of what a reward adds up to before the first failure."""
+        """Find the distribution of the reward accumulated before the first failure.
+
+        Parameters
+        ----------
+        reward : str
+            The reward's name.
+
+        Returns
+        -------
+        Distribution
+            Its distribution.
+        """
         if reward in self._impulses:
             raise InputError(
                 f"{reward!r} is also earned on transitions; only rates can be followed"
@@ -95,7 +172,20 @@ class MarkovChain(StateModel, Analytical):
         )
 
     def absorbing(self, states: Iterable[Hashable], *, earning: bool = False) -> Self:
-        """This chain with `states` never left. They earn nothing unless `earning`."""
+        """Copy this chain, with some states made absorbing.
+
+        Parameters
+        ----------
+        states : list of hashable
+            The states that are never left.
+        earning : bool, default False
+            Whether they still earn their rewards.
+
+        Returns
+        -------
+        MarkovChain
+            The copy.
+        """
         held = self._mask(states)
         rewards = {
             r: np.where(held, self._reward(r) * earning, self._earning(r)) for r in self._rewards

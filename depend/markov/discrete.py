@@ -18,10 +18,34 @@ if TYPE_CHECKING:
 
 
 class DiscreteChain(SemiMarkov):
-    """A chain that moves once every `step`, by the probability of each ``(from, to)`` pair.
+    """A discrete-time Markov chain, which moves once in every step.
 
-    A state whose own pair is not given stays with whatever probability is left. The other
-    arguments are those of `MarkovChain`.
+    Parameters
+    ----------
+    transitions : dict
+        The probability of each ``(from, to)`` pair. A state whose own pair is not given stays with
+        whatever probability is left.
+    step : float, default 1
+        The length of a step, in `time_unit`.
+    initial : hashable or dict, optional
+        The state at time zero, or a probability for each. By default it is the first state named.
+    down : list of hashable, optional
+        The states in which the system is down.
+    rewards : dict, optional
+        For each reward's name, what each state earns per unit of time.
+    impulses : dict, optional
+        For each reward's name, what each ``(from, to)`` transition earns.
+    name : str, default "chain"
+        Its name in results.
+    time_unit : str, default "h"
+        The unit of all its times, such as "h", "s" or "d".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> chain = dp.DiscreteChain({("up", "down"): 0.1, ("down", "up"): 0.4}, down=["down"])
+    >>> round(dp.solve(chain, "unavailability"), 6)
+    0.2
     """
 
     def __init__(
@@ -57,7 +81,18 @@ class DiscreteChain(SemiMarkov):
         )
 
     def probabilities(self, *, at: float | None = None) -> "pd.Series":
-        """The chance of each state at time `at`; without it, each one's long-run share of time."""
+        """Compute the probability of each state.
+
+        Parameters
+        ----------
+        at : float, optional
+            The time. Without it, each state's long-run share of time is given.
+
+        Returns
+        -------
+        Series
+            The probabilities, by state.
+        """
         if at is None:
             return self._series(self._chain._limit, "probability")
         return self._series(self._walk(checks.non_negative("at", at))[0], "probability")

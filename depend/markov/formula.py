@@ -13,9 +13,20 @@ from depend.stats.measure_names import COMPLEMENTS, LONG_RUN
 
 
 class Formula(Analytical):
-    """Measures by name: a function of the horizon, or a number for one of the long run.
+    """A model given by closed forms, for `validate` and `solve`.
 
-    For example ``Formula(reliability=lambda t: exp(-t / 500), mttf=500)``.
+    Parameters
+    ----------
+    **measures : callable or float
+        Each measure, by name: a function of the horizon, or a number for a measure of the long run.
+
+    Examples
+    --------
+    >>> import math
+    >>> import depend as dp
+    >>> lamp = dp.Formula(reliability=lambda t: math.exp(-t / 500), mttf=500)
+    >>> round(dp.solve(lamp, "unreliability", horizon=500), 3)
+    0.632
     """
 
     _knows_points = False

@@ -25,18 +25,40 @@ _MOST_STEPS = 100_000
 
 
 class Hierarchy(Analytical):
-    """A parent chain fed by the equivalent rates of `submodels`, one `step` of time after another.
+    """A hierarchical Markov model: a parent chain fed by the equivalent rates of its submodels.
 
-    ``parent(rates, time)`` builds the chain for a step, from each submodel's `Rates` in that step
-    and the step's middle (infinity for the long run). So rates may depend on time, and with no
-    submodels that is all it does. By default the parent is down while any submodel is, and `step`
-    is a quarter of a year.
+    The submodels are taken as independent. Equivalent rates keep a submodel's downtime and
+    failures, but not the time to its first failure. So unreliability is exact with the default
+    parent, and otherwise approximate.
 
-    Equivalent rates keep a submodel's downtime and failures, but not the time to its first failure.
-    So unreliability is exact with the default parent, and otherwise an approximation.
+    Parameters
+    ----------
+    submodels : dict
+        The chains, or further hierarchies, by name.
+    parent : callable, optional
+        ``parent(rates, time)`` builds the chain for one step, from each submodel's `Rates` and the
+        middle of the step (infinity for the long run). So rates may depend on time. By default the
+        parent is down while any submodel is.
+    coefficients : dict, optional
+        What each submodel's rewards are multiplied by: a number, or one for each reward. Rewards of
+        one name then add up. A reward named "performance" adds up as the loss from its best value.
+    step : float, optional
+        The time for which equivalent rates are held; by default a quarter of a year.
+    name : str, default "hierarchy"
+        Its name in results.
+    time_unit : str, default "h"
+        The unit of all its times, such as "h", "s" or "d".
 
-    Rewards of the same name add up, each submodel's times its entry in `coefficients`: a number,
-    or one for each reward. A reward named "performance" adds up as the loss from its best value.
+    Notes
+    -----
+    The method is that of Tang and Trivedi (2004).
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> unit = dp.MarkovChain({("up", "down"): 0.001, ("down", "up"): 1}, down=["down"])
+    >>> round(dp.solve(dp.Hierarchy({"cpu": unit, "memory": unit}), "unavailability"), 4)
+    0.002
     """
 
     def __init__(
@@ -80,9 +102,20 @@ class Hierarchy(Analytical):
                     checks.choice("reward", reward, self._rewards)
 
     def breakdown(self, *, horizon: float | None = None) -> "pd.DataFrame":
-        """Seconds of downtime a year, the failure rate in FIT and the rewards: by submodel, and in all.
+        """Tabulate the measures by submodel, and in all.
 
-        A submodel's downtime and failures are its own, and its rewards are as they roll up.
+        A submodel's downtime and failures are its own, and its rewards are as they add up in the
+        parent.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The time to average over; by default the long run.
+
+        Returns
+        -------
+        DataFrame
+            Seconds of downtime a year, the failure rate in FIT, and the rewards.
         """
         import pandas as pd
 

@@ -6,7 +6,21 @@ PERFORMANCE, LOSS = "performance", "performance_loss"
 
 
 class Rates(NamedTuple):
-    """Failures per unit of time up, and repairs per unit of time down."""
+    """The failure and repair rates of a two-state model.
+
+    Parameters
+    ----------
+    failure : float
+        Failures per unit of time up.
+    repair : float
+        Repairs per unit of time down.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.Rates(failure=0.001, repair=0.5).repair
+    0.5
+    """
 
     failure: float
     repair: float

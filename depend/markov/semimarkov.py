@@ -40,10 +40,34 @@ class Passage(NamedTuple):
 
 
 class SemiMarkov(StateModel, Analytical):
-    """A process in which each ``(from, to)`` pair has a ``(probability, holding time)``.
+    """A semi-Markov process, whose holding times may have any distributions.
 
-    The probabilities out of a state sum to one, and a state with none is never left. The other
-    arguments are those of `MarkovChain`. Measures over a horizon are exact to about 1e-4.
+    Its long run is exact. Measures over a horizon are good to about 1e-4.
+
+    Parameters
+    ----------
+    transitions : dict
+        The ``(probability, holding time)`` of each ``(from, to)`` pair. The probabilities out of a
+        state sum to one, and a state with none is absorbing.
+    initial : hashable or dict, optional
+        The state at time zero, or a probability for each. By default it is the first state named.
+    down : list of hashable, optional
+        The states in which the system is down.
+    rewards : dict, optional
+        For each reward's name, what each state earns per unit of time.
+    impulses : dict, optional
+        For each reward's name, what each ``(from, to)`` transition earns.
+    name : str, default "process"
+        Its name in results.
+    time_unit : str, default "h"
+        The unit of all its times, such as "h", "s" or "d".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> moves = {("up", "down"): (1, dp.Gamma(shape=2, scale=48)), ("down", "up"): (1, dp.Constant(4))}
+    >>> round(dp.solve(dp.SemiMarkov(moves, down=["down"]), "unavailability"), 6)
+    0.04
     """
 
     def __init__(
@@ -123,7 +147,20 @@ class SemiMarkov(StateModel, Analytical):
         )
 
     def first_passage(self, source: Hashable, targets: Any) -> Passage:
-        """The time from entering `source` until next entering any of `targets`."""
+        """Find the first passage time between states.
+
+        Parameters
+        ----------
+        source : hashable
+            The state that has just been entered.
+        targets : list
+            The states, of which the next entry to any ends the time.
+
+        Returns
+        -------
+        tuple
+            Its moments, such as ``.mean``.
+        """
         jumps, first, second = (self._weighted(order) for order in range(3))
         inside, start = ~self._mask(targets), self._place(source)
         waiting, rates, size = self._waiting, self._chain._rates, len(self.states)
@@ -142,7 +179,20 @@ class SemiMarkov(StateModel, Analytical):
         )
 
     def absorbing(self, states: Iterable[Hashable], *, earning: bool = False) -> Self:
-        """This process with `states` never left. They earn nothing unless `earning`."""
+        """Copy this process, with some states made absorbing.
+
+        Parameters
+        ----------
+        states : list of hashable
+            The states that are never left.
+        earning : bool, default False
+            Whether they still earn their rewards.
+
+        Returns
+        -------
+        SemiMarkov
+            The copy.
+        """
         held, changed = self._mask(states), copy.copy(self)
         vars(changed).pop("_chain", None)
         changed._moves = [move for move in self._moves if not held[move[0]]]
@@ -150,14 +200,38 @@ class SemiMarkov(StateModel, Analytical):
         return changed
 
     def expected_reward(self, reward: str, *, at: float) -> float:
-        """The rate at which a reward is being earned in the states at time `at`."""
+        """Compute the expected reward rate at one time.
+
+        Parameters
+        ----------
+        reward : str
+            The reward's name.
+        at : float
+            The time.
+
+        Returns
+        -------
+        float
+            What the states then earn per unit of time.
+        """
         rates = self._reward(reward)
         return invert(lambda s: self._transforms(s)[0] @ rates, checks.positive("at", at))
 
     def stages(self, *, max_stages: int = 20) -> MarkovChain:
-        """The chain by the method of stages, with states ``(from, to, stage)``.
+        """Approximate this process by a Markov chain, by the method of stages.
 
-        Phase-type times convert exactly. Others keep their mean and, within `max_stages`, variance.
+        Phase-type times convert exactly. Others keep their mean and, if the stages allow, their
+        variance.
+
+        Parameters
+        ----------
+        max_stages : int, default 20
+            The most stages for one holding time.
+
+        Returns
+        -------
+        MarkovChain
+            A chain whose states are ``(from, to, stage)``.
         """
         phases = [
             stages_of(move[3], checks.whole("max_stages", max_stages)) for move in self._moves
@@ -198,8 +272,19 @@ class SemiMarkov(StateModel, Analytical):
         )
 
     def markov_error(self, *, horizon: float | None = None) -> "pd.DataFrame":
-        """What assuming Markov gets wrong: the share of time spent on the way to each next state,
-        the spread of the time to failure, and the measures over `horizon`."""
+        """Show what assuming exponential holding times would get wrong.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            A mission time, to compare the measures over it too.
+
+        Returns
+        -------
+        DataFrame
+            Both models' shares of time on the way to each next state, spreads of the time to
+            failure, and measures.
+        """
         import pandas as pd
 
         from depend.stats.families import Exponential

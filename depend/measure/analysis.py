@@ -44,11 +44,27 @@ _MOST_LISTED = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(NamedEstimates):
-    """Rates, mean times and unavailabilities of a `trace`, in hours.
+    """The result of `analyze`. ``result["failure_rate"]`` gives one measure as an `Estimate`.
 
-    `records` counts the log's rows, and `outages` what is left once each component's overlaps are
-    merged. `faults` is there if the trace follows injected faults, and `fits` if it is a table of
-    lifetimes or gives the ages of units that are not repaired.
+    Attributes
+    ----------
+    trace : Trace
+        The trace.
+    records : int
+        How many rows the log had.
+    outages : int
+        How many outages are left once each component's overlaps are merged.
+    measures : dict
+        The unavailability, the rates per hour and the mean times in hours.
+    k_of_n : DataFrame
+        The table that `k_of_n` gives.
+    faults : FaultReport
+        The fault report, if the trace follows injected faults.
+    fits : Fits
+        Life distributions, if the trace is a table of lives or gives the ages of units that are not
+        repaired.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     trace: Trace
@@ -294,10 +310,31 @@ class Analysis(NamedEstimates):
 
 
 def analyze(trace: Trace) -> Analysis:
-    """Estimate rates, mean up and repair times, availability and k-out-of-n unavailability.
+    """Estimate the failure rate, mean up and repair times, and availability from a trace.
 
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    Analysis
+        The measures with 95% intervals, and tables by component, by type and for k out of n.
+
+    Notes
+    -----
     Intervals come from batch means, so they allow for bursts that are much shorter than a tenth of
     the observation.
+
+    Examples
+    --------
+    The sample log has 53 outages, which last 1,832 minutes in all:
+
+    >>> import depend as dp
+    >>> analysis = dp.analyze(dp.read_log("alberta"))
+    >>> analysis.outages, round(analysis["mean_repair_time"].value * 53 * 60)
+    (53, 1832)
     """
     batches, outages = Batches(require_trace(trace, "analyze")), merged(trace)
     measures: dict[str, Estimate] = {}

@@ -23,10 +23,15 @@ from depend.trace.trace import Trace, require_trace
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Autocorrelation(Result):
-    """How the count in one window follows that in the last, for each width of window.
+    """The result of `autocorrelation`.
 
-    `best` is the width with the highest significant value, or None. The p-values allow for the
-    number of widths tried.
+    Attributes
+    ----------
+    table : DataFrame
+        For each width in hours: the autocorrelation, its limits, and a p-value that allows for the
+        number of widths.
+    best : float
+        The width with the highest significant value, or None.
     """
 
     table: pd.DataFrame
@@ -47,7 +52,26 @@ class Autocorrelation(Result):
 
 
 def autocorrelation(trace: Trace, *, windows: Iterable[float] | None = None) -> Autocorrelation:
-    """The lag-one autocorrelation of the number of outages and errors, for `windows` in hours."""
+    """Measure bursts, by the lag-one autocorrelation of the number of events in a window.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    windows : list of float, optional
+        The widths to try, in hours. By default they suit the trace.
+
+    Returns
+    -------
+    Autocorrelation
+        The autocorrelation for each width.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.autocorrelation(dp.read_log("alberta"), windows=[24, 168]).table["window"].tolist()
+    [24.0, 168.0]
+    """
     events = arrivals(require_trace(trace, "autocorrelation"))
     if len(events) < 10:
         raise InputError(

@@ -26,11 +26,33 @@ def _keys(trace: Trace, by: By) -> list[str]:
 
 
 def coalesce(trace: Trace, *, window: float, by: By = ("component", "type")) -> Trace:
-    """Merge records that are alike in `by` and follow each other within `window` hours.
+    """Merge repeated reports of one problem.
 
-    The default gives tuples, and ``by=()`` gives groups: all errors that are close in time. Each
-    result keeps its first record's labels, and its ``count`` says how many entries it holds. Outages
-    merge only with those of the same component.
+    Each merged record keeps its first entry's labels, and its "count" says how many entries it
+    holds. Outages merge only with those of the same component.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    window : float
+        The longest gap between entries of one record, in hours.
+    by : str or list of str, default ("component", "type")
+        The columns in which entries must be equal. The default gives tuples, and ``()`` gives
+        groups: all errors that are close in time.
+
+    Returns
+    -------
+    Trace
+        The merged trace.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> errors = pd.DataFrame({"start": [1.0, 1.01, 1.02, 9.0], "event": "error"})
+    >>> dp.coalesce(dp.Trace(errors, until=10), window=0.1).records["count"].tolist()
+    [3, 1]
     """
     keys, window = (
         _keys(require_trace(trace, "coalesce"), by),
@@ -52,7 +74,15 @@ def coalesce(trace: Trace, *, window: float, by: By = ("component", "type")) -> 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CoalescingCurve(Result):
-    """How many events are left at each window, and the `suggested` one, in hours."""
+    """The result of `coalescing_curve`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        How many events are left by each window, in hours.
+    suggested : float
+        The suggested window in hours, or 0 if there is nothing to coalesce.
+    """
 
     table: pd.DataFrame
     suggested: float
@@ -67,8 +97,8 @@ class CoalescingCurve(Result):
         answer = "Short gaps are no more common than for independent events, so there is nothing to coalesce."
         if self.suggested:
             answer = (
-                f"A window of {words.duration(self.suggested)} takes in the gaps that are too "
-                "short for chance."
+                f"A window of {words.duration(self.suggested)} covers the gaps that are too "
+                "short for independent events."
             )
         return Summary(
             "Events left by each window (hours)",
@@ -78,8 +108,33 @@ class CoalescingCurve(Result):
 
 
 def coalescing_curve(trace: Trace, *, by: By = ("component", "type")) -> CoalescingCurve:
-    """The count of events against the window. The suggestion is the window at which the share of
-    gaps below it most exceeds that of a Poisson stream, if the excess is significant."""
+    """Count the events that are left by each coalescing window, and suggest a window.
+
+    The suggestion is the window at which the share of shorter gaps most exceeds that of a Poisson
+    stream, if the excess is significant.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    by : str or list of str, default ("component", "type")
+        The columns in which entries must be equal. The default gives tuples, and ``()`` gives
+        groups: all errors that are close in time.
+
+    Returns
+    -------
+    CoalescingCurve
+        The counts, and the suggested window.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> starts = [day * 24 + second / 3600 for day in range(50) for second in range(3)]
+    >>> trace = dp.Trace(pd.DataFrame({"start": starts, "event": "error"}), until=1200)
+    >>> len(dp.coalesce(trace, window=dp.coalescing_curve(trace).suggested).records)
+    50
+    """
     keys = _keys(require_trace(trace, "coalescing_curve"), by)
     records, stream = chains(of_kind(trace, ERROR, OUTAGE), ["event", *keys], np.inf)
     reach = records["end"].groupby(stream).cummax().to_numpy()
@@ -90,7 +145,10 @@ def coalescing_curve(trace: Trace, *, by: By = ("component", "type")) -> Coalesc
     # Given how many records a stream has, each gap is a share of the span with a beta law.
     sizes, weights = np.unique(np.bincount(stream)[stream[1:][within]], return_counts=True)
     gaps, windows = np.sort(gaps), np.geomspace(gaps[gaps > 0].min(), gaps.max(), 40)
-    joined = np.searchsorted(gaps, windows * (1 + 1e-9), side="right")
+    windows += 4 * np.spacing(
+        np.abs(reach).max()
+    )  # so that rounding cannot part gaps that are equal
+    joined = np.searchsorted(gaps, windows, side="right")
     chance = 1 - np.maximum(
         1 - windows[:, None] / exposure_of(trace).hours, 0
     ) ** sizes @ weights / len(gaps)

@@ -27,10 +27,21 @@ BLOCKS, _SHIFTS, _MOST_CELLS = 10, 99, 30_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlation(Result):
-    """The correlation `matrix`, and its `pairs` with intervals, strongest first.
+    """The result of `correlation`.
 
-    A pair is ``significant`` if it is above `threshold`, which the largest of all pairs passes by
-    chance one time in twenty.
+    Attributes
+    ----------
+    matrix : DataFrame
+        The correlation of each pair.
+    pairs : DataFrame
+        The pairs with intervals, strongest first, and whether each is "significant".
+    threshold : float
+        The value that the largest of all pairs would pass one time in twenty, if all were
+        independent.
+    window : float
+        The width of a window, in hours.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     matrix: pd.DataFrame
@@ -56,9 +67,17 @@ class Correlation(Result):
         return pd.DataFrame(partial, self.matrix.index, self.matrix.columns)
 
     def factors(self, count: int | None = None) -> pd.DataFrame:
-        """Loadings on principal factors after varimax rotation, and each row's communality.
+        """Find common factors, by principal factors with varimax rotation.
 
-        By default there is a factor for each eigenvalue that chance would not give.
+        Parameters
+        ----------
+        count : int, optional
+            How many. By default there is one for each eigenvalue that is significant.
+
+        Returns
+        -------
+        DataFrame
+            Each row's loadings and communality.
         """
         values, vectors = (x[..., ::-1] for x in np.linalg.eigh(self.matrix))
         if count is None:
@@ -107,12 +126,40 @@ def correlation(
     busiest: int = 200,
     seed: int = 1,
 ) -> Correlation:
-    """Correlate components, or types, over windows of `window` hours.
+    """Find which components, or which types of event, fail together.
 
-    A window scores 1 if an outage or an error touches it, or with `counts` the number that start in
-    it. Only the `busiest` take part. Chance is judged by shifting each one's history at random,
-    which keeps its own bursts and long outages. Two components are compared only while both were
-    watched.
+    Significance is judged by shifting each history at random, which keeps its own bursts and long
+    outages. Two components are compared only while both were observed.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    window : float
+        The width of a window, in hours.
+    by : str, default "component"
+        "component" or "type".
+    counts : bool, default False
+        Whether a window scores the number of events that start in it. Otherwise it scores 1 if any
+        touches it.
+    busiest : int, default 200
+        Only this many, with the most events, take part.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+
+    Returns
+    -------
+    Correlation
+        The matrix, and the pairs with intervals.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> starts = [5.5, 20.5, 47.5, 81.5]
+    >>> errors = pd.DataFrame({"component": ["a"] * 4 + ["b"] * 4, "start": starts * 2, "event": "error"})
+    >>> round(dp.correlation(dp.Trace(errors, until=100), window=1).mean, 6)
+    1.0
     """
     require_trace(trace, "correlation")
     exposure = exposure_of(trace)

@@ -19,11 +19,29 @@ KINDS = ("life", "repair", "gap")
 
 @dataclass(frozen=True, eq=False)
 class Durations:
-    """`values`, of which those marked `censored` are known only to be at least that long.
+    """A sample of times, which may be censored or truncated.
 
-    Each may stand for a `count` of units, and may have been watched only from its age on `entry`
-    (left truncation). Where `last_working` is not NaN, it ended at some time after that and by its
-    value (interval censoring, and from zero left censoring). `unit` is what they are in.
+    Parameters
+    ----------
+    values : array_like
+        The times.
+    censored : array_like of bool, optional
+        True where a time is known only to be at least that long (right censoring).
+    count : array_like, optional
+        How many units each stands for.
+    entry : array_like, optional
+        The age from which each was observed (left truncation).
+    last_working : array_like, optional
+        Where it is not NaN, the time ended after this age and by its value (interval censoring, and
+        from zero left censoring).
+    unit : str, default "h"
+        What the times are in.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.Durations([120, 300, 500], censored=[False, False, True]).ended.tolist()
+    [120.0, 300.0]
     """
 
     values: Floats
@@ -124,12 +142,29 @@ class Durations:
 
 
 def durations(trace: Trace, of: str) -> Durations:
-    """The times of a trace, in hours: each "life", each "repair", or each "gap" between events.
+    """Extract the lives, repair times or gaps of a trace, with their censoring.
 
-    A life runs from a repair, or from new, to the next outage; components that never failed count as
-    censored lives. A component is new at the start of the observation, unless `trace.watched` gives
-    its age. In a trace with only errors, each of those ends a life. Gaps treat all components as one
-    stream.
+    A life runs from a repair, or from new, to the next outage. Components that never failed count
+    as censored lives. A component is new at the start of the observation, unless ``trace.watched``
+    gives its age. In a trace with only errors, each of those ends a life.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    of : str
+        "life", "repair", or "gap" between events of all the components together.
+
+    Returns
+    -------
+    Durations
+        The times, in hours, or in the unit of a table of lives.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> len(dp.durations(dp.read_log("alberta"), "repair").values)
+    53
     """
     require_trace(trace, "durations")
     if checks.choice("kind of duration", of, KINDS) == "life":

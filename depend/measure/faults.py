@@ -23,17 +23,35 @@ _OUTCOMES = ("failed", "recovered", "masked", "overwritten")  # the first that a
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FaultReport(NamedEstimates):
-    """`faults` has a row for each fault, with the time of each stage and its outcome.
+    """The result of `fault_report`. Its shares leave out faults that were unresolved at the end.
 
-    ``coverage`` is the share of activated faults that did not fail the system, and ``detection``
-    the share that were detected. Both leave out faults that were still unresolved at the end.
+    Attributes
+    ----------
+    measures : dict
+        "coverage" is the share of activated faults that did not fail the system, and "detection"
+        the share that were detected. Latencies are in hours.
+    faults : DataFrame
+        A row for each fault, with the time of each stage and its outcome.
     """
 
     measures: dict[str, Estimate]
     faults: pd.DataFrame
 
     def latency(self, stage: str = "detected", *, after: str = "injected") -> Durations:
-        """The times from one stage to another, among faults that reached both."""
+        """Get the times between two stages, among the faults that reached both.
+
+        Parameters
+        ----------
+        stage : str, default "detected"
+            The later stage.
+        after : str, default "injected"
+            The earlier one.
+
+        Returns
+        -------
+        Durations
+            The times, in hours.
+        """
         first, last = (self.faults[checks.choice("stage", s, STAGES)] for s in (after, stage))
         lag = (last - first).dropna()
         return Durations(lag[lag >= 0].to_numpy())
@@ -66,7 +84,33 @@ class FaultReport(NamedEstimates):
 
 
 def fault_report(trace: Trace) -> FaultReport:
-    """Follow each injected fault through activation, detection, masking, recovery or failure."""
+    """Follow each injected fault through activation, detection, masking, recovery or failure.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    FaultReport
+        The coverage, the latencies and each fault's history.
+
+    Examples
+    --------
+    Every single bit flip under SEC-DED is corrected:
+
+    >>> import depend as dp
+    >>> from components import Memory
+    >>> memory = Memory("ram", size=1, code="secded")
+    >>> def reader(run):
+    ...     yield run.env.timeout(2)
+    ...     run[memory].read(0)
+    >>> flip = dp.ScheduledInjector("flip", [memory], times=[1])
+    >>> system = dp.System(memory, injectors=[flip], processes=[reader])
+    >>> dp.fault_report(dp.simulate(system, horizon=3, runs=20, trace=True).trace)["coverage"].value
+    1.0
+    """
     stages = of_kind(require_trace(trace, "fault_report"), *STAGES)
     faults = stages.loc[
         stages["event"] == "injected", ["run", "fault", "component", "type", "start"]

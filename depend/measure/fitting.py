@@ -26,7 +26,19 @@ _MOST_UNITS = 1_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """One family fitted by maximum likelihood. It can be used wherever a distribution is."""
+    """One family fitted by maximum likelihood. It can be used wherever a distribution is.
+
+    Attributes
+    ----------
+    family : str
+        The family's name.
+    distribution : Distribution
+        The fitted distribution, in the sample's unit.
+    log_likelihood : float
+        The maximum of the log-likelihood.
+    sample : Durations
+        The times.
+    """
 
     family: str
     distribution: Distribution
@@ -58,7 +70,18 @@ class Fit(Result):
         return found | {"mean": self._by_delta(lambda built: built.mean)}
 
     def b_life(self, percent: float = 10) -> Estimate:
-        """The age by which `percent` per cent have failed, such as the B10 life."""
+        """Estimate a B life, such as B10.
+
+        Parameters
+        ----------
+        percent : float, default 10
+            The share that has failed by then, in per cent.
+
+        Returns
+        -------
+        Estimate
+            The age, in the sample's unit, with a 95% interval.
+        """
         share = checks.fraction("percent over 100", checks.finite("percent", percent) / 100)
         if self._is_poisson:
             return self._poisson_mean()._scaled(-float(np.log1p(-share)))
@@ -96,10 +119,22 @@ class Fit(Result):
         return Estimate(value, value / factor, value * factor, stderr)
 
     def test(self, *, replicates: int = 199, seed: int = 1) -> pd.DataFrame:
-        """Kolmogorov-Smirnov and chi-square tests of the fit. A small p rejects it.
+        """Test the goodness of fit, by Kolmogorov-Smirnov and chi-square.
 
-        The p-values come from fitting afresh to samples drawn from the fit and censored as the
-        data were, so they allow for the fitted parameters.
+        The p-values come from a parametric bootstrap that is censored as the data were, so they
+        allow for the fitted parameters.
+
+        Parameters
+        ----------
+        replicates : int, default 199
+            How many bootstrap samples.
+        seed : int, default 1
+            The seed of all random draws. The same seed gives the same result.
+
+        Returns
+        -------
+        DataFrame
+            Each test's statistic and p-value. A small p rejects the fit.
         """
         replicates = checks.whole("replicates", replicates)
         rng, sample = np.random.default_rng(seed), _one_by_one(self.sample)
@@ -139,7 +174,15 @@ class Fit(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Result):
-    """Fits of several families, best first by BIC. Index it by family or by rank."""
+    """The result of `fit`. Index it by family or by rank.
+
+    Attributes
+    ----------
+    fits : tuple of Fit
+        Each family's fit, best first by BIC.
+    notes : tuple of str
+        What was left out or assumed.
+    """
 
     fits: tuple[Fit, ...]
     notes: tuple[str, ...] = ()
@@ -178,10 +221,35 @@ class Fits(Result):
 def fit(
     sample: Durations | ArrayLike, families: str | Iterable[str] = FAMILIES, *, stages: int = 2
 ) -> Fits:
-    """Fit each of `families` to independent durations, which may be censored or truncated, and rank the fits.
+    """Fit distributions to independent times by maximum likelihood, and rank them by BIC.
 
-    The families are exponential, weibull, lognormal, gamma and, with `stages` stages,
-    hyperexponential, phase-type (Coxian) and multi-stage-gamma.
+    Parameters
+    ----------
+    sample : Durations or array_like
+        The times, which may be censored or truncated.
+    families : str or list of str, optional
+        Any of "exponential", "weibull", "lognormal", "gamma", "hyperexponential", "phase-type"
+        (Coxian) and "multi-stage-gamma". By default it is all.
+    stages : int, default 2
+        How many stages the last three have.
+
+    Returns
+    -------
+    Fits
+        The fits, best first.
+
+    See Also
+    --------
+    durations, kaplan_meier
+
+    Examples
+    --------
+    The exponential mean is the total time on test over the number of failures:
+
+    >>> import depend as dp
+    >>> lives = dp.Durations([100, 200, 300, 600], censored=[False, False, False, True])
+    >>> round(dp.fit(lives, "exponential").best.distribution.mean)
+    400
     """
     sample = as_durations(sample, "fit")
     names = [families] if isinstance(families, str) else list(families)

@@ -54,12 +54,26 @@ class Periods(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(NamedEstimates):
-    """The ``failures`` and the ``downtime`` of all components in the next `period`, in hours.
+    """The result of `forecast`. ``result["failures"]`` gives one prediction.
 
-    Each is a median with a prediction interval at `confidence`. `history` has what was forecast for each
-    past period from those before it, and `scores` sums that up beside a plain Poisson forecast: how often
-    the intervals held, their mean width, and their interval score, of which less is better. `change` is
-    the time at which the rate of failures changed, if one shows.
+    Attributes
+    ----------
+    measures : dict
+        The "failures" of all components in the next period, and their "downtime" in hours. Each is
+        a median with a prediction interval.
+    period : float
+        The length of a period, in hours.
+    confidence : float
+        The level of the intervals.
+    history : DataFrame
+        What was forecast for each past period from those before it.
+    scores : DataFrame
+        That record beside a Poisson forecast's: how often the intervals held, their mean width, and
+        their interval score, of which less is better.
+    change : float
+        The time at which the failure rate changed, in hours, if a change is significant.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     measures: dict[str, Estimate]
@@ -103,10 +117,32 @@ class Forecast(NamedEstimates):
 def forecast(
     trace: Trace, *, period: float | None = None, confidence: float = 0.9, seed: int = 1
 ) -> Forecast:
-    """Predict the next `period` of hours, by default a twelfth of the observation.
+    """Predict the failures and downtime of the next period.
 
-    The intervals allow for chance, for how little the log says of the rates, and for their drifting and
-    jumping between periods as they have so far. The fleet is taken to stay as it was in the last period.
+    The intervals allow for randomness, for the uncertainty of the rates, and for their drifting
+    between periods as they have so far. The fleet is taken to stay as it was in the last period.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    period : float, optional
+        The length of a period, in hours; by default a twelfth of the observation.
+    confidence : float, default 0.9
+        The level of the prediction intervals.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+
+    Returns
+    -------
+    Forecast
+        Medians with prediction intervals, and the record of earlier forecasts.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> print(dp.forecast(dp.read_log("alberta"), period=2190)["failures"])
+    4 (90%: 1 to 9)
     """
     confidence, count = checks.fraction("confidence", confidence), _PERIODS
     if require_trace(trace, "forecast").runs > 1:

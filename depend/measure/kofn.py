@@ -15,9 +15,27 @@ _MOST_ROWS = 1000
 
 
 def independent_unavailability(unavailabilities: Iterable[float]) -> pd.Series:
-    """For each k, the chance that fewer than k units are up, if they fail independently.
+    """Compute the k-out-of-n unavailability of independent units, for each k.
 
-    Equations 3.2 and 3.3 of Tang and Iyer (1993), by a recurrence that never subtracts.
+    Parameters
+    ----------
+    unavailabilities : list of float
+        Each unit's own unavailability.
+
+    Returns
+    -------
+    Series
+        The probability that fewer than k are up, by k.
+
+    Notes
+    -----
+    These are equations 3.2 and 3.3 of Tang and Iyer (1993), by a recurrence that never subtracts.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(float(dp.independent_unavailability([0.1, 0.1, 0.1])[2]), 6)
+    0.028
     """
     each = np.array([checks.probability("an unavailability", u) for u in unavailabilities])
     tails = _more_down_than(each, len(each) - 1)
@@ -38,10 +56,30 @@ def _more_down_than(each: Floats, most: int) -> Floats:
 
 
 def k_of_n(trace: Trace) -> pd.DataFrame:
-    """The share of time with fewer than k components up: measured, and under independence.
+    """Measure the k-out-of-n unavailability of a fleet, beside what independence would give.
 
     For a population of over 1,000, k goes down only to the fewest that were ever up. Where the
-    number watched varies, n is the most watched at once, and the rest of those count as up.
+    number observed varies, n is the most observed at once, and the rest of those count as up.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    DataFrame
+        For each "k", the "measured" share of time with fewer up, its "low" and "high" limits, and
+        the value if the components were "independent".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> outages = pd.DataFrame({"component": ["a", "b"], "start": [10, 10], "end": [20, 20]})
+    >>> row = dp.k_of_n(dp.Trace(outages, until=100)).set_index("k").loc[1]
+    >>> print(f"{row.measured:.2f}, but {row.independent:.2f} if independent")
+    0.10, but 0.01 if independent
     """
     batches = Batches(require_trace(trace, "k_of_n"))
     n = batches.watching.most

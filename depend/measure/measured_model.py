@@ -25,10 +25,17 @@ _MOST_STATES = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeasuredModel(Result):
-    """The `states` and `transitions` seen in a trace, with rates per hour.
+    """The result of `measured_model`.
 
-    ``exponential_p`` tests whether a state's holding times are exponential; if it is small, use
-    the semi-Markov model.
+    Attributes
+    ----------
+    states : DataFrame
+        Each state's share of time and mean holding time in hours. A small "exponential_p" rejects
+        exponential holding times, and calls for the semi-Markov model.
+    transitions : DataFrame
+        Each transition's count, probability and rate per hour.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     states: pd.DataFrame
@@ -37,12 +44,36 @@ class MeasuredModel(Result):
     _visits: pd.DataFrame
 
     def holding_times(self, state: Hashable) -> Durations:
-        """The lengths of the visits to one state."""
+        """Get the lengths of the visits to one state.
+
+        Parameters
+        ----------
+        state : hashable
+            The state.
+
+        Returns
+        -------
+        Durations
+            The times, in hours.
+        """
         rows = self._visits[[visited == state for visited in self._visits["state"]]]
         return Durations((rows["end"] - rows["start"]).to_numpy(), rows["censored"].to_numpy())
 
     def markov(self, *, down: Iterable[Hashable] = (), **options: Any) -> MarkovChain:
-        """The chain whose rates are counts over time. `options` go to `MarkovChain`."""
+        """Make the Markov chain whose rates are the counts over the time in each state.
+
+        Parameters
+        ----------
+        down : list of hashable, optional
+            The states in which the system is down.
+        **options
+            Further arguments of `MarkovChain`.
+
+        Returns
+        -------
+        MarkovChain
+            The chain, in hours.
+        """
         rates = {
             (a, b): rate
             for a, b, rate in self.transitions[["from", "to", "rate"]].itertuples(index=False)
@@ -52,7 +83,20 @@ class MeasuredModel(Result):
         )
 
     def semi_markov(self, *, down: Iterable[Hashable] = (), **options: Any) -> SemiMarkov:
-        """The process with the measured probabilities, and the observed times by destination."""
+        """Make the semi-Markov process with the measured probabilities and the observed times.
+
+        Parameters
+        ----------
+        down : list of hashable, optional
+            The states in which the system is down.
+        **options
+            Further arguments of `SemiMarkov`.
+
+        Returns
+        -------
+        SemiMarkov
+            The process, in hours.
+        """
         times = holding_times(self._visits)
         rows = self.transitions[["from", "to", "probability"]].itertuples(index=False)
         moves = {(a, b): (chance, Empirical(values=times[a, b])) for a, b, chance in rows}
@@ -96,10 +140,27 @@ class MeasuredModel(Result):
 
 
 def measured_model(trace: Trace, *, by: Labelling = "failed") -> MeasuredModel:
-    """Measure the states that a trace passes through, and the transitions between them.
+    """Estimate a state model from a trace: its states, and the transitions between them.
 
-    The state is the number of components "failed"; or the values that a column such as "type" has
-    in the records under way; or what ``by(down)`` returns, given each down component's type.
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    by : str or callable, default "failed"
+        The state: the number of components "failed"; the values of a column, such as "type", in the
+        records under way; or what ``by(down)`` returns, given each down component's type.
+
+    Returns
+    -------
+    MeasuredModel
+        The states and transitions, from which a Markov or semi-Markov model can be made.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> chain = dp.measured_model(dp.read_log("alberta")).markov(down=[1])
+    >>> round(dp.solve(chain, "unavailability"), 4)
+    0.0012
     """
     return from_path(trace, stretches(require_trace(trace, "measured_model"), by))
 

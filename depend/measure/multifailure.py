@@ -30,9 +30,16 @@ _REWARDS: dict[str, Callable[[int, int], float]] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Multifailures(NamedEstimates):
-    """The `groups` of overlapping outages, and the `conditional` chance of one more failure.
+    """The result of `multifailures`.
 
-    The measures are the shares of groups, and of outages, that involve several components.
+    Attributes
+    ----------
+    measures : dict
+        The shares of groups, and of outages, that involve several components.
+    groups : DataFrame
+        The groups of overlapping outages.
+    conditional : DataFrame
+        The probability that one more component fails before any is restored.
     """
 
     measures: dict[str, Estimate]
@@ -56,7 +63,26 @@ class Multifailures(NamedEstimates):
 
 
 def multifailures(trace: Trace) -> Multifailures:
-    """Find the multifailure groups, and the conditional failure probabilities."""
+    """Find the groups of overlapping outages, and the conditional probabilities of failure.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    Multifailures
+        The groups, and how likely one more failure is with some already down.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> outages = pd.DataFrame({"component": ["a", "b", "a"], "start": [1, 2, 50], "end": [3, 4, 51]})
+    >>> len(dp.multifailures(dp.Trace(outages, until=100)).groups)
+    2
+    """
     outages, batches = merged(require_trace(trace, "multifailures")), Batches(trace)
     if outages.empty:
         raise InputError("multifailures needs outages, and the trace has none")
@@ -97,11 +123,36 @@ def reward_rate(
     error_time: float = 0.0,
     during: str | None = None,
 ) -> Estimate:
-    """The mean share of full service, over the whole trace or `during` the records of one type.
+    """Measure performability: the mean share of full service.
 
-    `reward` is "proportional", "single-failure-tolerant" (the first failure costs nothing), or a
-    function of the number down and the number watched. With the first, each logged error also costs
-    its component `error_time` hours (Iyer and Tang 1993, equations 5.7 to 5.14).
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    reward : str or callable, default "proportional"
+        "proportional" to the number up; "single-failure-tolerant", where the first failure costs
+        nothing; or a function of the number down and the number observed.
+    error_time : float, default 0
+        With "proportional", the hours that each logged error costs its component.
+    during : str, optional
+        Average only over the records of this type.
+
+    Returns
+    -------
+    Estimate
+        The share, with a 95% interval.
+
+    Notes
+    -----
+    These are equations 5.7 to 5.14 of Iyer and Tang (1993).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> outages = pd.DataFrame({"component": ["a"], "start": [10], "end": [30]})
+    >>> round(dp.reward_rate(dp.Trace(outages, until=100, population=2)).value, 6)
+    0.9
     """
     batches = Batches(require_trace(trace, "reward_rate"))
     function = reward if callable(reward) else _REWARDS[checks.choice("reward", reward, _REWARDS)]

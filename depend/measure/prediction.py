@@ -24,11 +24,21 @@ _WEEK, _KEYS = 168.0, ["run", "component"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(NamedEstimates):
-    """The `alerts` that the rules raised, and their score.
+    """The result of `dispersion_frames`. Alerts that follow one another count as one alarm.
 
-    ``hit_rate`` is the share of outages that an alert preceded, ``false_alarm_share`` that of alarms
-    which no outage followed, and ``lead_time`` the mean notice. Alerts that follow one another are
-    one alarm. Alerts at random times would hit a share `by_chance`.
+    Attributes
+    ----------
+    measures : dict
+        "hit_rate" is the share of outages that an alert preceded, "false_alarm_share" that of
+        alarms which no outage followed, and "lead_time" the mean notice in hours.
+    alerts : DataFrame
+        The alerts that the rules raised.
+    hits, misses : int
+        How many outages were predicted, and how many were not.
+    false_alarms : int
+        How many alarms no outage followed.
+    by_chance : float
+        The hit rate that alerts at random times would have.
     """
 
     measures: dict[str, Estimate]
@@ -59,10 +69,31 @@ class Prediction(NamedEstimates):
 
 
 def dispersion_frames(trace: Trace, *, lead: float = _WEEK) -> Prediction:
-    """Apply the five rules to each component's errors of each type, and score them on its outages.
+    """Predict outages from errors by the dispersion frame technique, and score the predictions.
 
-    An alert counts for the component's next outage if that starts within `lead` hours. Coalesce a
-    raw log first, or repeated reports will trip the rules.
+    Its five rules are applied to each component's errors of each type. Coalesce a raw log first, or
+    repeated reports will trip them.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    lead : float, default 168
+        An alert counts for the component's next outage if that starts within this many hours.
+
+    Returns
+    -------
+    Prediction
+        The alerts, their hit rate and their false alarms.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> starts = [100, 150, 170, 175, 176, 180]
+    >>> records = pd.DataFrame({"start": starts, "end": starts, "event": ["error"] * 5 + ["outage"]})
+    >>> dp.dispersion_frames(dp.Trace(records, until=500)).hits
+    1
     """
     errors, lead = (
         of_kind(require_trace(trace, "dispersion_frames"), ERROR),

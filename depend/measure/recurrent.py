@@ -24,10 +24,16 @@ _SHAPES = (0.02, 50.0)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recurrence(NamedEstimates):
-    """`table` has the mean number of failures of one component by each age, in hours.
+    """The result of `recurrence`.
 
-    The measures are of the power law ``(age / scale) ** shape`` that is fitted to it (Crow's model). A
-    ``shape`` above 1 means that failures quicken, and ``current_rate`` is at the greatest age.
+    Attributes
+    ----------
+    measures : dict
+        The "shape" and "scale" of the power law ``(age / scale) ** shape``, and the "current_rate"
+        per hour at the greatest age. A shape above 1 means that failures are becoming more
+        frequent.
+    table : DataFrame
+        The mean number of failures of one component by each age, in hours.
     """
 
     measures: dict[str, Estimate]
@@ -97,10 +103,27 @@ class _Ages:
 
 
 def recurrence(trace: Trace) -> Recurrence:
-    """Nelson's mean cumulative function of a trace's outages or errors, and a power-law trend.
+    """Estimate Nelson's mean cumulative function of failures, and fit a power-law trend.
 
-    Age counts from the start of the observation, unless `trace.watched` gives it. The limits are
+    Age counts from the start of the observation, unless ``trace.watched`` gives it. The limits are
     Poisson ones, or wider if the components differ more than that allows.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    Recurrence
+        The mean number of failures of one component by each age, and the Crow-AMSAA parameters.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> found = dp.recurrence(dp.read_log("alberta"))
+    >>> print(found["shape"])
+    1.11 (95%: 0.85 to 1.46)
     """
     ages = _Ages(require_trace(trace, "recurrence"))
     if len(ages.failed) < _FEWEST:

@@ -64,27 +64,64 @@ def exposures(sample: Durations, edges: Floats, scale: Any = lambda t: t) -> tup
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survival(Result):
-    """The Kaplan-Meier estimate, or for endings in intervals Turnbull's.
+    """The result of `kaplan_meier`. With late entry it is survival from the earliest entry on.
 
-    Without censoring it is the empirical distribution. With late entry it is survival from the
-    earliest entry on.
+    Attributes
+    ----------
+    sample : Durations
+        The times.
+    table : DataFrame
+        The survival after each failure time, with its limits.
     """
 
     sample: Durations
     table: pd.DataFrame
 
     def survival(self, t: ArrayLike) -> Any:
-        """The estimate of P(T > t)."""
+        """Evaluate the estimate.
+
+        Parameters
+        ----------
+        t : array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            P(T > t).
+        """
         passed = np.searchsorted(self.table["time"], t, side="right")
         return np.append(1.0, self.table["survival"])[passed]
 
     def quantile(self, p: float) -> float:
-        """The least time by which a share `p` had ended, or NaN if so many never did."""
+        """Estimate a quantile.
+
+        Parameters
+        ----------
+        p : float
+            The share that has failed.
+
+        Returns
+        -------
+        float
+            The least time by which it had, or NaN if so many never did.
+        """
         reached = self.table[self.table["survival"] <= 1 - checks.probability("p", p) + 1e-12]
         return float(reached["time"].iloc[0]) if len(reached) else np.nan
 
     def hazard(self, bins: int | ArrayLike = 10) -> pd.DataFrame:
-        """Endings per unit of time at risk, between given ages or in bins of equal counts."""
+        """Estimate the hazard rate in bins of age.
+
+        Parameters
+        ----------
+        bins : int or array_like, default 10
+            The edges of the bins, or a number of bins with equal counts.
+
+        Returns
+        -------
+        DataFrame
+            The failures per unit of time at risk in each bin, with limits.
+        """
         if isinstance(bins, int):
             shares = np.linspace(0, 1, checks.whole("bins", bins) + 1)[1:]
             bins = np.unique([0, *np.quantile(self.sample.ended, shares)])
@@ -122,11 +159,30 @@ class Survival(Result):
 
 
 def kaplan_meier(sample: Durations | ArrayLike) -> Survival:
-    """Estimate survival from independent durations, with pointwise 95% limits.
+    """Estimate the survival function with no family assumed.
 
-    The limits are binomial ones at the effective sample size that Greenwood's variance implies,
-    so without censoring they are exact. Endings in intervals get Turnbull's estimate, whose variance is
-    from a bootstrap; it falls somewhere between ``from`` and ``time``.
+    Parameters
+    ----------
+    sample : Durations or array_like
+        Independent times, which may be censored or truncated.
+
+    Returns
+    -------
+    Survival
+        The estimate, with pointwise 95% limits.
+
+    Notes
+    -----
+    The limits are binomial ones at the effective sample size that Greenwood's variance implies, so
+    without censoring they are exact. Interval-censored times get Turnbull's estimate, with a
+    bootstrap variance; each of its steps falls somewhere between the table's "from" and "time".
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> lives = dp.Durations([1, 2, 3, 4], censored=[False, True, False, False])
+    >>> float(dp.kaplan_meier(lives).survival(3))
+    0.375
     """
     sample = as_durations(sample, "kaplan_meier")
     if not len(sample.ended):

@@ -25,7 +25,17 @@ Symptom = frozenset[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Symptoms(Result):
-    """The `groups` that chance does not explain, the `events` they form, and the `super_events`."""
+    """The result of `symptoms`.
+
+    Attributes
+    ----------
+    groups : DataFrame
+        The groups of records that independence does not explain.
+    events : DataFrame
+        The events that they form.
+    super_events : DataFrame
+        The events joined by their symptoms.
+    """
 
     groups: pd.DataFrame
     events: pd.DataFrame
@@ -54,12 +64,37 @@ def symptoms(
     window: float = 0.25,
     event_window: float = 24.0,
 ) -> Symptoms:
-    """Find sets of error states that keep coming together. A record's states are its `states` columns.
+    """Find sets of error states that keep occurring together.
 
-    Records within `window` hours form a group, which is kept if independent streams would be
-    unlikely to give it anywhere in the trace. Groups within `event_window` that share two states
-    form an event, whose symptoms are the states that half its groups share. Events with a symptom
-    in common form a super event.
+    Records that are close in time form a group, which is kept if independent streams would be
+    unlikely to give it anywhere in the trace. Groups that share two states form an event, whose
+    symptoms are the states that half its groups share. Events with a symptom in common form a super
+    event.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    states : str or list of str, default "type"
+        The columns that hold a record's states.
+    window : float, default 0.25
+        How close the records of a group are, in hours.
+    event_window : float, default 24
+        How close the groups of an event are, in hours.
+
+    Returns
+    -------
+    Symptoms
+        The groups, events and super events.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> rows = [(100.0 * k + j / 100, kind) for k in range(8) for j, kind in enumerate(["bus", "dma"])]
+    >>> errors = pd.DataFrame(rows, columns=["start", "type"]).assign(event="error")
+    >>> len(dp.symptoms(dp.Trace(errors, until=800)).groups)
+    8
     """
     records = of_kind(require_trace(trace, "symptoms"), ERROR, OUTAGE)
     columns = [

@@ -36,7 +36,19 @@ def _events(trace: Trace, estimator: str, least: int) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Result):
-    """Events and their rate per hour, `by` hour of day or by weekday. A small `p` rejects a flat one."""
+    """The result of `profile`.
+
+    Attributes
+    ----------
+    by : str
+        "hour" or "weekday".
+    table : DataFrame
+        The events in each, and their rate per hour.
+    p : float
+        The p-value of a flat profile.
+    warnings : tuple of str
+        Reasons for care.
+    """
 
     by: str
     table: pd.DataFrame
@@ -62,9 +74,29 @@ class Profile(Result):
 
 
 def profile(trace: Trace, *, by: str = "hour", seed: int = 1) -> Profile:
-    """The rate of outages and errors by "hour" of the day or by "weekday".
+    """Estimate the rate of outages and errors by hour of the day or by weekday.
 
-    The test turns each day or week by a random amount, so that a burst counts once.
+    The test rotates each day or week by a random amount, so that a burst counts once.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    by : str, default "hour"
+        "hour" or "weekday".
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+
+    Returns
+    -------
+    Profile
+        The rates, and a test of whether they differ.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> len(dp.profile(dp.read_log("alberta"), by="weekday").table)
+    7
     """
     events, batches = _events(trace, "profile", 1), Batches(trace)
     width, count = {"hour": (1, 24), "weekday": (24, 7)}[
@@ -115,7 +147,17 @@ def profile(trace: Trace, *, by: str = "hour", seed: int = 1) -> Profile:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trend(NamedEstimates):
-    """The rate in each half of the observation. `statistic` is positive if events quicken."""
+    """The result of `trend`.
+
+    Attributes
+    ----------
+    measures : dict
+        The rate per hour in each half of the observation.
+    statistic : float
+        Laplace's statistic, which is positive if events are becoming more frequent.
+    p : float
+        Its p-value.
+    """
 
     measures: dict[str, Estimate]
     statistic: float
@@ -136,10 +178,29 @@ class Trend(NamedEstimates):
 
 
 def trend(trace: Trace) -> Trend:
-    """Laplace's test for a trend in the rate, with a variance that allows for bursts.
+    """Test for a trend in the rate of events, by Laplace's test.
 
-    The variance is never taken as less than that of a Poisson stream. Where the number of components
-    watched varies, rates are for the mean number.
+    The variance allows for bursts, and is never taken as less than a Poisson stream's. Where the
+    number of components observed varies, rates are for the mean number.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+
+    Returns
+    -------
+    Trend
+        The statistic, its p-value, and the rate in each half of the observation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> events = pd.DataFrame({"start": 1000 * np.linspace(0.001, 1, 200) ** 0.5, "event": "error"})
+    >>> dp.trend(dp.Trace(events, until=1000)).statistic > 0
+    True
     """
     events, batches = _events(trace, "trend", 5), Batches(trace)
     place = batches.watching.evened(events["start"].to_numpy()) / batches.watching.hours - 0.5
@@ -169,7 +230,15 @@ def trend(trace: Trace) -> Trend:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Proximity(NamedEstimates):
-    """The ``share`` of one type's events that are near the other's, and the share `by_chance`."""
+    """The result of `proximity`.
+
+    Attributes
+    ----------
+    measures : dict
+        The "share" of events that are near one of the other type.
+    by_chance : float
+        That share if the types were independent.
+    """
 
     measures: dict[str, Estimate]
     by_chance: float
@@ -191,7 +260,32 @@ class Proximity(NamedEstimates):
 def proximity(
     trace: Trace, type: str, near: str, *, window: float, same_component: bool = False
 ) -> Proximity:
-    """How many events of one `type` start within `window` hours of one of the type `near`."""
+    """Estimate the share of events of one type that are close in time to those of another.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    type : str
+        The type whose events are counted.
+    near : str
+        The other type.
+    window : float
+        How close, in hours.
+    same_component : bool, default False
+        Whether both must be on one component.
+
+    Returns
+    -------
+    Proximity
+        The share, and what it would be for independent events.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.proximity(dp.read_log("alberta"), "software", "hardware", window=24).related
+    False
+    """
     events, window = _events(trace, "proximity", 2), checks.non_negative("window", window)
     for name in (type, near):
         checks.choice("type", name, events["type"].unique())

@@ -60,7 +60,17 @@ def _spans(trace: Trace, samples: pd.DataFrame, time: str) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WorkloadClusters(Result):
-    """A `table` of clusters, the cluster of each sample in `labels`, and the variance `explained`."""
+    """The result of `cluster_workload`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each cluster.
+    labels : Series
+        The cluster of each sample.
+    explained : float
+        The share of the variance that the clusters explain.
+    """
 
     table: pd.DataFrame
     labels: pd.Series
@@ -70,10 +80,24 @@ class WorkloadClusters(Result):
     def model(
         self, trace: Trace, *, time: str = "time", error_time: float = 1 / 3600
     ) -> MeasuredModel:
-        """The workload, error and recovery model.
+        """Estimate a model of workload, error and recovery states.
 
         The state is "recovery: TYPE" in an outage, "error: TYPE" in an error ("multiple" for
-        several), and otherwise the workload's cluster. A point error lasts `error_time` hours.
+        several), and otherwise the workload's cluster.
+
+        Parameters
+        ----------
+        trace : Trace
+            The records, from `read_log` or from ``simulate(..., trace=True)``.
+        time : str, default "time"
+            The column of the samples' times.
+        error_time : float, default 0.000277778
+            How many hours an error with no length is taken to last; by default one second.
+
+        Returns
+        -------
+        MeasuredModel
+            The states and transitions.
         """
         spans = _spans(require_trace(trace, "a workload model"), self._samples, time)
         loads = spans.assign(event="load", type=self.labels.to_numpy()[spans.index])
@@ -103,7 +127,32 @@ class WorkloadClusters(Result):
 def cluster_workload(
     samples: pd.DataFrame, columns: str | Sequence[str], *, clusters: int, seed: int = 1
 ) -> WorkloadClusters:
-    """Group samples of workload by k-means on standardised `columns`, as "W1", "W2" and so on."""
+    """Group samples of workload into states, by k-means on standardised columns.
+
+    Parameters
+    ----------
+    samples : DataFrame
+        The workload, a row for each sample.
+    columns : str or list of str
+        The columns to cluster by.
+    clusters : int
+        How many clusters. They are named "W1", "W2" and so on.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+
+    Returns
+    -------
+    WorkloadClusters
+        The clusters, and each sample's.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> load = pd.DataFrame({"cpu": [0.1, 0.1, 0.9, 0.9], "io": [5, 5, 80, 80]})
+    >>> round(dp.cluster_workload(load, ["cpu", "io"], clusters=2).explained, 6)
+    1.0
+    """
     from scipy.cluster import vq
 
     names = [columns] if isinstance(columns, str) else list(columns)
@@ -128,9 +177,17 @@ def cluster_workload(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadHazard(Result):
-    """By level of load: the `rate` of events, the `chance` of one in a sample, and the load hazard.
+    """The result of `load_hazard`.
 
-    `slope` is the rise in the logarithm of the rate for one unit of load.
+    Attributes
+    ----------
+    column : str
+        The measure of load.
+    table : DataFrame
+        By level of load: the "rate" of events per hour, the "chance" of one in a sample, and the
+        load hazard.
+    slope : Estimate
+        The rise in the logarithm of the rate for one unit of load.
     """
 
     column: str
@@ -161,7 +218,40 @@ class LoadHazard(Result):
 def load_hazard(
     trace: Trace, samples: pd.DataFrame, column: str, *, time: str = "time", bins: int = 8
 ) -> LoadHazard:
-    """The risk of an outage or error against a measure of load (Iyer and Tang 1993, equation 5.2)."""
+    """Estimate how the rate of outages and errors depends on a measure of load.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    samples : DataFrame
+        The load over time, a row for each sample.
+    column : str
+        The column of the load.
+    time : str, default "time"
+        The column of the samples' times: hours from the trace's time zero, or dates.
+    bins : int, default 8
+        How many levels of load.
+
+    Returns
+    -------
+    LoadHazard
+        The rate at each level, and its slope.
+
+    Notes
+    -----
+    The load hazard is equation 5.2 of Iyer and Tang (1993).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> load = pd.DataFrame({"time": range(1000), "cpu": [k % 10 for k in range(1000)]})
+    >>> starts = [k + 0.5 for k in range(1000) if k % 10 > k // 100]
+    >>> trace = dp.Trace(pd.DataFrame({"start": starts, "event": "error"}), until=1000)
+    >>> dp.load_hazard(trace, load, "cpu").slope.low > 0
+    True
+    """
     spans, batches = _spans(require_trace(trace, "load_hazard"), samples, time), Batches(trace)
     spans["load"] = _numbers(samples, [column])[spans.index, 0]
     events = arrivals(trace)[["run", "start"]].sort_values("start")
@@ -206,4 +296,4 @@ def _slope(spans: pd.DataFrame, events: pd.DataFrame, batches: Batches) -> Estim
     scores = batches.count(events, events["load"] - seen) - expected
     stderr = math.sqrt(max(information, scores.var(ddof=1) * len(scores))) / information
     reach = student_critical_value(0.95, batches.size - 1) * stderr
-    return Estimate(slope, slope - reach, slope + reach, stderr)
+    return Estimate(slope, float(slope - reach), float(slope + reach), float(stderr))

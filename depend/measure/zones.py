@@ -25,10 +25,23 @@ WEEK = 168.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeZoneModel(NamedEstimates):
-    """The zone of each up time in `sequence`, the `rates` between zones, and their `chain`.
+    """The result of `time_zone_model`.
 
-    ``unavailability`` and ``failure_frequency`` are the chain's, with intervals from refitting to
-    sequences drawn from the model.
+    Attributes
+    ----------
+    measures : dict
+        The chain's "unavailability" and "failure_frequency" per hour, with parametric bootstrap
+        intervals.
+    sequence : tuple of int
+        The zone of each up time.
+    rates : DataFrame
+        The rates between zones, per hour.
+    repair_rate : float
+        The rate of restoration, per hour.
+    chain : MarkovChain
+        The Markov chain.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     measures: dict[str, Estimate]
@@ -65,10 +78,34 @@ def time_zone_model(
     zones: Sequence[float] = (4 * WEEK, 8 * WEEK, 16 * WEEK, 32 * WEEK),
     seed: int = 1,
 ) -> TimeZoneModel:
-    """Class each up time between two outages by the `zones` (their ends, in hours) that it falls in.
+    """Fit Heinz's time-zone model, in which one up time predicts the next.
 
-    Each zone is an up state, left at one over its mean length, through a restoration, for the zone
-    that followed. The mean restoration is of the outages that end an up time.
+    Each zone is an up state. It is left at one over its mean length, through a restoration, for the
+    zone that followed. The mean restoration is that of the outages that end an up time.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    zones : list of float, optional
+        The ends of the zones by which up times are classed, in hours. By default they are 4, 8, 16
+        and 32 weeks.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+
+    Returns
+    -------
+    TimeZoneModel
+        The chain, and its measures.
+
+    Examples
+    --------
+    Heinz (1991) gives an availability of 0.99971739 for the sample's software outages:
+
+    >>> import depend as dp
+    >>> model = dp.time_zone_model(dp.read_log("alberta", where="cause=software"))
+    >>> round(1 - model["unavailability"].value, 5)
+    0.99972
     """
     ends = [checks.positive("the end of a zone", end) for end in zones]
     if ends != sorted(set(ends)):

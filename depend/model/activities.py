@@ -11,7 +11,25 @@ from depend.stats.distribution import Distribution
 
 @dataclass(frozen=True, eq=False)
 class RepairCrew:
-    """`size` people or tools that serve repairs first come, first served."""
+    """People or tools that serve repairs first come, first served.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    size : int, default 1
+        How many repairs can be under way at once.
+
+    Examples
+    --------
+    Two units, with one technician between them:
+
+    >>> import depend as dp
+    >>> hour = dp.Exponential(mean=1)
+    >>> unit = dp.Component("unit", failure=hour, repair=hour, crew=dp.RepairCrew("technician"))
+    >>> round(dp.solve(dp.System(dp.Parallel("pair", unit.copies(2))), "unavailability"), 6)
+    0.4
+    """
 
     name: str
     size: int = 1
@@ -23,7 +41,22 @@ class RepairCrew:
 
 @dataclass(frozen=True, init=False)
 class Schedule:
-    """In place of a distribution: the activity fires at these `times`, if it is enabled then."""
+    """Fixed times at which an activity fires, if it is enabled then. It stands for a distribution.
+
+    Parameters
+    ----------
+    times : list of float
+        The times, in the system's time unit.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> net = dp.Net()
+    >>> down = net.flag("down")
+    >>> net.activity("stops", dp.Schedule([75]), effects=[down.set(1)])
+    >>> dp.simulate(dp.System(net, up=~down), horizon=100, runs=2)["interval_unavailability"].value
+    0.25
+    """
 
     times: tuple[float, ...]
 

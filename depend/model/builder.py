@@ -15,9 +15,14 @@ from depend.model.parts import Component, Part
 
 
 class Unit:
-    """One component's place in the net, through which others change how it fails and is repaired.
+    """One component's place in the net, through which other parts change its failure and repair.
 
-    `broken` is 1 from a permanent fault until its repair.
+    `Builder.unit` gives it.
+
+    Attributes
+    ----------
+    broken : Variable
+        1 from a permanent fault until its repair.
     """
 
     def __init__(self, net: Net, component: Component) -> None:
@@ -41,21 +46,45 @@ class Unit:
         return ~self._net.any(self._outages)
 
     def down_while(self, condition: Expression) -> None:
-        """Add a reason for the component to be down, before anything reads `up`."""
+        """Add a reason for the component to be down. Call it before anything reads `up`.
+
+        Parameters
+        ----------
+        condition : Expression
+            The component is down while this holds.
+        """
         if "up" in vars(self):
             raise InputError(f"down_while came after {self.component.name!r}'s `up` was read")
         self._outages.append(condition)
 
     def age_at(self, speed: Expression | float) -> None:
-        """Multiply the speed of the component's own failure clock."""
+        """Multiply the speed at which the component ages.
+
+        Parameters
+        ----------
+        speed : Expression or float
+            The factor, which may depend on the state.
+        """
         self._speeds.append(speed)
 
     def repair_while(self, condition: Expression) -> None:
-        """Let repair go on only while `condition` holds."""
+        """Let the component's repair go on only in some states.
+
+        Parameters
+        ----------
+        condition : Expression
+            Repair goes on while this holds.
+        """
         self._repair_when.append(condition)
 
     def on_repair(self, *effects: Effect) -> None:
-        """Add effects to the end of a repair."""
+        """Add effects to the end of a repair.
+
+        Parameters
+        ----------
+        *effects : Effect
+            The effects.
+        """
         self._repaired.extend(effects)
 
     def _resets(self) -> list[tuple[int, int]]:
@@ -98,10 +127,19 @@ class Unit:
 
 @dataclass(frozen=True)
 class Site:
-    """Where one injector meets one component.
+    """The place where one injector meets one component, as `FaultModel.declare` receives it.
 
-    `name` is unique, to name variables by. `rate` is the most faults per unit of time that can
-    arrive here if they are Poisson, and infinite otherwise.
+    Attributes
+    ----------
+    net : Builder
+        The net being built.
+    unit : Unit
+        The target's place in the net.
+    name : str
+        A name that is unique to this site, to name variables by.
+    rate : float
+        The most faults per unit of time that can arrive here if they are Poisson, and otherwise
+        infinite.
     """
 
     net: "Builder"
@@ -130,16 +168,49 @@ class Builder(Net):
                     self._units[name] = Unit(self, part)
 
     def within(self, part: Part) -> AbstractContextManager[None]:
-        """Count what is added in this block as `part`'s own, so that chains can lump its copies."""
+        """Count what a ``with`` block adds as one part's own, so that a Markov chain can lump its copies.
+
+        Parameters
+        ----------
+        part : Part
+            The part.
+
+        Returns
+        -------
+        context manager
+            For the block.
+        """
         return self._owned_by(part.name)
 
     def unit(self, component: Component) -> Unit:
-        """The place of `component` in the net."""
+        """Find a component's place in the net.
+
+        Parameters
+        ----------
+        component : Component
+            One of the system's components.
+
+        Returns
+        -------
+        Unit
+            Its place.
+        """
         self._require(component)
         return self._units[component.name]
 
     def up(self, part: Part) -> Condition:
-        """The condition that `part` is up. The part is declared on first use."""
+        """Find the condition that a part is up. The part is declared on first use.
+
+        Parameters
+        ----------
+        part : Part
+            One of the system's parts.
+
+        Returns
+        -------
+        Condition
+            The condition.
+        """
         self._require(part)
         if part.name not in self._up:
             with self._owned_by(part.name):

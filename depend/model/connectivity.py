@@ -18,13 +18,34 @@ _MOST_GATES = 2_000_000
 
 @dataclass(frozen=True, eq=False, init=False)
 class Connected(Part):
-    """Up while the `terminals`, by default all nodes, are connected by links and nodes that are up.
+    """A network that is up while its terminals are connected by links and nodes that are up.
 
-    `graph` is a list of edges ``(a, b)`` or ``(a, b, part)``, or a NetworkX graph, whose edges and nodes
-    may have the attribute ``part``. An edge with no part gets a copy of `link`, or else never fails. A node
-    may itself be a part; `node` is a part to copy for the others, or a mapping from some to their parts.
-    A terminal's own part must be up too. If the graph is `directed`, the first terminal must reach the
-    others.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    graph : list of tuple or networkx.Graph
+        Edges ``(a, b)`` or ``(a, b, part)``; or a graph whose edges and nodes may have the
+        attribute ``part``. A node may itself be a part.
+    terminals : list of hashable, optional
+        The nodes to connect; by default all. A terminal's own part must be up too.
+    link : Part, optional
+        Each edge with no part gets a copy of this. Without it, such edges never fail.
+    node : Part or dict, optional
+        A part to copy for each node that has none, or the parts of some nodes.
+    directed : bool, optional
+        Whether edges are one-way, in which case the first terminal must reach the others. By
+        default a NetworkX graph says, and a list is undirected.
+
+    Examples
+    --------
+    A triangle stays connected until two of its links have failed:
+
+    >>> import depend as dp
+    >>> link = dp.Component("link", failure=dp.Exponential(mean=600))
+    >>> ring = dp.Connected("ring", [("a", "b"), ("b", "c"), ("c", "a")], link=link)
+    >>> round(dp.solve(dp.System(ring), "mttf"))
+    500
     """
 
     edges: tuple[tuple[Any, Any, Part | None], ...]

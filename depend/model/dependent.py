@@ -19,11 +19,32 @@ from depend.stats.families import Exponential
 
 @dataclass(frozen=True, eq=False, init=False)
 class LoadSharing(Group):
-    """Up while `k` of its `parts` are, which share a load equally, and age faster as others drop out.
+    """A k-out-of-n block whose parts share a load, and age faster as others fail.
 
-    With `up` of n parts up, the failure clocks of their components run at ``(n / up) ** exponent``.
-    Or give `ageing`, a function or a mapping from the number up to that speed. Age carries over
-    from one load to the next.
+    Give `exponent` or `ageing`. Age carries over from one load to the next (the cumulative exposure
+    model).
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    k : int
+        How many parts must be up.
+    parts : list of Part
+        Its members: components or other groups.
+    exponent : float, optional
+        With m of n parts up, their components age at the speed ``(n / m) ** exponent``.
+    ageing : dict or callable, optional
+        That speed for each number of parts up.
+
+    Examples
+    --------
+    The survivor fails twice as fast, so each of the two failures takes 50 hours:
+
+    >>> import depend as dp
+    >>> pumps = dp.Component("pump", failure=dp.Exponential(mean=100)).copies(2)
+    >>> round(dp.solve(dp.System(dp.LoadSharing("pumps", 1, pumps, exponent=1)), "mttf"))
+    100
     """
 
     k: int
@@ -71,10 +92,31 @@ class LoadSharing(Group):
 
 @dataclass(frozen=True, eq=False)
 class BetaFactor(FaultSource):
-    """A share `beta` of each target's failures has a common cause, which fails them all together.
+    """The beta-factor model: a share of each target's failures has a cause that fails them all.
 
-    Each target keeps its total rate, which must be constant. Where rates differ, the common one is
+    Each target keeps its total rate, which must be constant. Where rates differ, the common rate is
     `beta` times the lowest. Proof tests find a common failure in all the targets alike.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        It must be left out, since the targets' own failures are shared.
+    beta : float
+        The share of failures that have the common cause.
+
+    Examples
+    --------
+    The pair's MTTF falls from 1,500 hours to 2000 - 1000 / (2 - beta):
+
+    >>> import depend as dp
+    >>> pair = dp.Component("channel", failure=dp.Exponential(mean=1000)).copies(2)
+    >>> common = dp.BetaFactor("common cause", pair, beta=0.4)
+    >>> round(dp.solve(dp.System(dp.Parallel("1oo2", pair), injectors=[common]), "mttf"))
+    1375
     """
 
     _: KW_ONLY

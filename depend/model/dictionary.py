@@ -47,11 +47,40 @@ class _WrongResult(FaultModel):
 
 @dataclass(frozen=True, kw_only=True)
 class FaultDictionary(FaultModel):
-    """Each fault has one of `outcomes`, drawn by weight.
+    """A fault model that draws each fault's outcome from the results of an injection experiment.
 
-    `effects` says which fault model (or None) an outcome stands for. By default a silent corruption
-    flips one of the bit `patterns` in the target's next result; "detected", "crash" and "overdue"
-    take it down, for `duration` if that is given; and the other outcomes do nothing.
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    outcomes : dict
+        The weight of each outcome.
+    patterns : dict, optional
+        The weight of each pattern of wrong output bits.
+    effects : dict, optional
+        The fault model, or None, that an outcome stands for. By default "silent corruption" flips
+        one of the patterns in the target's next result. "detected", "crash" and "overdue" take the
+        target down, for `duration` if that is given. Other outcomes do nothing.
+    source : str, optional
+        The name of the experiment.
+
+    See Also
+    --------
+    Experiment.dictionary
+
+    Examples
+    --------
+    One fault in four crashes the unit:
+
+    >>> import depend as dp
+    >>> unit, kinds = dp.Component("unit"), dp.FaultDictionary(outcomes={"masked": 3, "crash": 1})
+    >>> faults = dp.Injector("upsets", [unit], fault=kinds, interval=dp.Exponential(mean=100))
+    >>> round(dp.solve(dp.System(unit, injectors=[faults]), "mttf"))
+    400
     """
 
     outcomes: Mapping[str, float]
@@ -98,7 +127,13 @@ class FaultDictionary(FaultModel):
         return [struck.set(1)]
 
     def save(self, path: FilePath) -> None:
-        """Write the outcomes, the patterns and the source as JSON. Effects are not stored."""
+        """Write the outcomes, the patterns and the source as JSON. Effects are not stored.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        """
         stored = {
             "format": FORMAT,
             "version": VERSION,
@@ -111,7 +146,20 @@ class FaultDictionary(FaultModel):
 
     @classmethod
     def load(cls, path: FilePath, **options: Any) -> Self:
-        """Read what `save` wrote. `options` are further arguments, such as ``effects=``."""
+        """Read a fault dictionary that `save` wrote.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        **options
+            Further arguments of the class, such as ``effects=``.
+
+        Returns
+        -------
+        FaultDictionary
+            The dictionary.
+        """
         try:
             stored = json.loads(Path(path).read_bytes())
             if stored["format"] != FORMAT:

@@ -312,11 +312,33 @@ class Variable(Expression):
         return self._graph.nodes[self._node].name
 
     def set(self, value: Expression | int) -> Assign:
-        """The effect of giving this variable `value`."""
+        """Make an effect that gives this variable a value.
+
+        Parameters
+        ----------
+        value : Expression or int
+            The value.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return self._assign(value, relative=False)
 
     def add(self, amount: Expression | int) -> Assign:
-        """The effect of adding `amount` to this variable."""
+        """Make an effect that adds to this variable.
+
+        Parameters
+        ----------
+        amount : Expression or int
+            What is added.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return self._assign(amount, relative=True)
 
     def _assign(self, value: Expression | int, relative: bool) -> Assign:

@@ -23,10 +23,26 @@ Strikes = list[list[Effect]]
 
 @dataclass(frozen=True, eq=False)
 class FaultSource:
-    """The base of all injectors: a `fault` model and the `targets` it can strike.
+    """The base of all fault injectors. A subclass says when faults arrive by defining `declare`.
 
-    Without `fault`, each target suffers its own default fault. A subclass says when faults arrive
-    by defining `declare`.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> class Hourly(dp.FaultSource):
+    ...     def declare(self, net, strikes):
+    ...         net.activity(self.name, dp.Exponential(mean=1), effects=strikes[0], kind="failure")
+    >>> unit = dp.Component("unit")
+    >>> round(dp.solve(dp.System(unit, injectors=[Hourly("hits", [unit])]), "mttf"), 6)
+    1.0
     """
 
     name: str
@@ -45,7 +61,15 @@ class FaultSource:
             )
 
     def declare(self, net: Builder, strikes: Strikes) -> None:
-        """Add the activities that inject. `strikes` holds the effects of a hit on each target."""
+        """Add the activities that inject faults.
+
+        Parameters
+        ----------
+        net : Builder
+            The net being built.
+        strikes : list of list of Effect
+            For each target, the effects of a fault on it.
+        """
         raise NotImplementedError
 
     @property

@@ -28,14 +28,31 @@ def optional_distribution(holder: Any, field: str, what: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class FaultModel:
-    """What a fault does to a component. As it stands, it takes the component down.
+    """What a fault does to a component. The base class takes the component down.
 
-    A fault is permanent (it lasts until the component is repaired), transient (it clears by itself
-    after `duration`) or intermittent (active for `duration`, then `dormant`, over and over until
-    the component is next repaired). `name` is its type in traces.
+    A fault is permanent until the component is repaired, transient if it has a `duration`, and
+    intermittent if it also has `dormant`. To act on real data, subclass this and define `strike`.
+    To change the state in a way that compiles and solves, override `declare`.
 
-    To act on real data, subclass this and define `strike`. To change the state in a way that
-    compiles and solves, override `declare`.
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long the fault is active before it clears by itself.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+
+    Examples
+    --------
+    Transient faults that keep a unit down for 1 hour in 100:
+
+    >>> import depend as dp
+    >>> unit, glitch = dp.Component("unit"), dp.FaultModel(duration=dp.Constant(1), name="glitch")
+    >>> faults = dp.ScheduledInjector("glitches", [unit], fault=glitch, times=[50])
+    >>> result = dp.simulate(dp.System(unit, injectors=[faults]), horizon=100, runs=2)
+    >>> result["interval_unavailability"].value
+    0.01
     """
 
     duration: DistributionLike | None = None
@@ -54,13 +71,31 @@ class FaultModel:
     def strike(self, fault: "Fault") -> Callable[[], object] | None:
         """Damage ``fault.state``, the target's state in this run.
 
-        Return a function that lifts the fault, to be called when it clears or goes dormant, or
-        None if there is nothing to lift.
+        Parameters
+        ----------
+        fault : Fault
+            The fault that has arrived.
+
+        Returns
+        -------
+        callable or None
+            A function that removes the fault, to be called when it clears or goes dormant.
         """
         raise NotImplementedError
 
     def declare(self, site: "Site") -> list[Effect]:
-        """Add what this fault needs at one `site`, and return the effects of its arrival."""
+        """Add the variables and activities that this fault needs on one target.
+
+        Parameters
+        ----------
+        site : Site
+            The injector and the target.
+
+        Returns
+        -------
+        list of Effect
+            The effects of the fault's arrival.
+        """
         net, target = site.net, site.unit.component
         injected = net.note("injected", target.name, self.name)
         if type(self).strike is not FaultModel.strike:
@@ -73,7 +108,18 @@ class FaultModel:
         return [*arrival, *noted]
 
     def presence(self, site: "Site") -> tuple[Expression, list[Effect]]:
-        """The condition that this fault is active at `site`, and the effects that start it."""
+        """Add the variables that say whether this fault is active on one target.
+
+        Parameters
+        ----------
+        site : Site
+            The injector and the target.
+
+        Returns
+        -------
+        tuple
+            The condition that the fault is active, and the effects that start it.
+        """
         if self.duration is not None and self.dormant is None:
             return self._transient(site)
         net, name = site.net, site.name

@@ -25,10 +25,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Injector(SingleTargetSource):
-    """One stream of faults, a time from `interval` apart, each striking one of `targets`.
+    """An injector of a stream of faults, each of which strikes one target.
 
-    The target is any of them, one drawn by `weights`, or the one that ``choose(run)`` returns.
     Faults keep coming whether or not the targets are up.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+    weights : list of float, optional
+        How likely each target is to be struck; by default all are equally.
+    choose : callable, optional
+        In place of weights, ``choose(run)`` returns the target, or None for none. It needs the
+        SimPy engine.
+    interval : DistributionLike
+        The time between faults on all the targets together, not on each.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> nodes = dp.Component("node").copies(3)
+    >>> faults = dp.Injector("crash", nodes, interval=dp.Exponential(mean=500))
+    >>> round(dp.solve(dp.System(dp.Series("all", nodes), injectors=[faults]), "mttf"))
+    500
     """
 
     interval: DistributionLike
@@ -47,7 +70,32 @@ class Injector(SingleTargetSource):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScheduledInjector(SingleTargetSource):
-    """A fault at each of the given `times`."""
+    """An injector of one fault at each of some given times.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+    weights : list of float, optional
+        How likely each target is to be struck; by default all are equally.
+    choose : callable, optional
+        In place of weights, ``choose(run)`` returns the target, or None for none. It needs the
+        SimPy engine.
+    times : list of float
+        When the faults arrive, in the system's time unit.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", repair=dp.Constant(1))
+    >>> system = dp.System(unit, injectors=[dp.ScheduledInjector("drill", [unit], times=[10, 20])])
+    >>> dp.simulate(system, horizon=100, runs=2)["failures"].value
+    2.0
+    """
 
     times: Iterable[float]
 
@@ -61,10 +109,42 @@ class ScheduledInjector(SingleTargetSource):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WorkloadInjector(SingleTargetSource):
-    """Poisson faults whose rate is ``rate(load(run))`` at each moment, and at most `max_rate`.
+    """An injector of Poisson faults whose rate follows a load. It needs the SimPy engine.
 
-    Candidates arrive at `max_rate` and are thinned, so the rate follows
-    the load exactly, with no polling. It needs the SimPy engine.
+    Candidates arrive at `max_rate` and are thinned, so the rate follows the load exactly.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+    weights : list of float, optional
+        How likely each target is to be struck; by default all are equally.
+    choose : callable, optional
+        In place of weights, ``choose(run)`` returns the target, or None for none. It needs the
+        SimPy engine.
+    load : callable
+        ``load(run)`` gives the present load.
+    rate : callable
+        ``rate(load)`` gives the faults per unit of time at that load.
+    max_rate : float
+        A bound on that rate.
+
+    Examples
+    --------
+    An idle CPU suffers no faults:
+
+    >>> import depend as dp
+    >>> from components import CPU
+    >>> cpu = CPU("cpu")
+    >>> faults = dp.WorkloadInjector(
+    ...     "stress", [cpu], load=lambda run: run[cpu].jobs, rate=lambda jobs: min(jobs, 1), max_rate=1
+    ... )
+    >>> dp.simulate(dp.System(cpu, injectors=[faults]), horizon=10, runs=5)["failures"].value
+    0.0
     """
 
     load: Callable[["Run"], Any]
@@ -97,7 +177,33 @@ class WorkloadInjector(SingleTargetSource):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CommonCauseInjector(FaultSource):
-    """Shocks, a time from `interval` apart. Each strikes every target, with `probability`."""
+    """An injector of shocks, each of which can strike all the targets at once.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+    interval : DistributionLike
+        The time between shocks.
+    probability : float, default 1
+        The probability that a shock strikes a target, independently for each.
+
+    See Also
+    --------
+    BetaFactor
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> nodes = dp.Component("node").copies(3)
+    >>> cuts = dp.CommonCauseInjector("power cut", nodes, interval=dp.Exponential(mean=8760))
+    >>> round(dp.solve(dp.System(dp.Parallel("any", nodes), injectors=[cuts]), "mttf"))
+    8760
+    """
 
     interval: DistributionLike
     probability: float = 1.0
@@ -138,10 +244,36 @@ class CommonCauseInjector(FaultSource):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BurstInjector(Injector):
-    """Bursts of faults, a time from `interval` apart.
+    """An injector of faults that come in bursts.
 
-    `sizes` gives the weight of each number of faults in a burst. The first strikes at once, and
-    each of the others after an exponential time of mean `spread`.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        What a fault does. By default each target suffers its own default fault.
+    weights : list of float, optional
+        How likely each target is to be struck; by default all are equally.
+    choose : callable, optional
+        In place of weights, ``choose(run)`` returns the target, or None for none. It needs the
+        SimPy engine.
+    interval : DistributionLike
+        The time between bursts.
+    sizes : dict
+        The weight of each number of faults in a burst.
+    spread : float
+        The first fault strikes at once, and each other after an exponential time with this mean.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> nodes = dp.Component("node").copies(3)
+    >>> bursts = dp.BurstInjector("storm", nodes, interval=dp.Constant(10), sizes={3: 1}, spread=0.1)
+    >>> system = dp.System(dp.Series("all", nodes), injectors=[bursts])
+    >>> dp.simulate(system, horizon=11, runs=10)["unreliability"].value
+    1.0
     """
 
     sizes: Mapping[int, float]
@@ -179,10 +311,31 @@ class BurstInjector(Injector):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PropagatingInjector(FaultSource):
-    """For `duration` after a target goes down, its neighbours fail `factor` times as fast.
+    """Failure propagation: for a while after a target goes down, its neighbours fail faster.
 
-    It speeds up the targets' own `failure` clocks. `neighbours` maps a target's name to those it
-    affects; without it, any outage affects every target. A further outage renews the period.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        It must be left out, since the targets' own ``failure`` times are sped up.
+    factor : float
+        How many times as fast the neighbours age.
+    duration : DistributionLike
+        How long that lasts. A further outage renews the period.
+    neighbours : dict, optional
+        The names of the targets that each one affects, by its name. By default any outage affects
+        every target.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> pair = dp.Component("node", failure=dp.Exponential(mean=100)).copies(2)
+    >>> stress = dp.PropagatingInjector("heat", pair, factor=4, duration=dp.Exponential(mean=1e9))
+    >>> round(dp.solve(dp.System(dp.Parallel("pair", pair), injectors=[stress]), "mttf"))
+    75
     """
 
     factor: float
@@ -236,10 +389,32 @@ class PropagatingInjector(FaultSource):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReplayInjector(FaultSource):
-    """Replay one run of a `trace` on the targets of the same names, from the trace's start.
+    """An injector that replays a trace on the targets of the same names, from the trace's start.
 
-    Without `fault`, each outage is replayed with its recorded length. With one, that fault strikes
-    at the start of each outage and error, and the model decides what follows.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components that it can strike. For a ``Partition`` they are networks.
+    fault : FaultModel, optional
+        If given, this fault strikes at the start of each outage and error. Otherwise each outage is
+        replayed with its recorded length.
+    trace : Trace
+        The trace to replay.
+    run : int, default 0
+        Which of its runs.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> log = pd.DataFrame({"component": ["db"], "start": [10.0], "end": [15.0]})
+    >>> db = dp.Component("db")
+    >>> replay = dp.ReplayInjector("log", [db], trace=dp.Trace(log, until=100))
+    >>> result = dp.simulate(dp.System(db, injectors=[replay]), horizon=100, runs=2)
+    >>> result["interval_unavailability"].value
+    0.05
     """
 
     trace: "Trace"

@@ -43,11 +43,22 @@ Outcomes = Iterable[tuple[float, Iterable[Effect]]]
 
 
 class Net:
-    """A model as variables and activities, for what blocks cannot express.
+    """A stochastic activity network: integer variables and timed activities that change them.
 
-    An activity's clock starts when its guard becomes true and is discarded when the guard becomes
+    Write one for what blocks cannot express, and finish with ``System(net, up=condition)``. An
+    activity's clock starts when its guard becomes true, and is discarded when the guard becomes
     false. When the clock runs out, one outcome is drawn and its effects are applied together.
-    Finish with ``System(net, up=condition)``.
+
+    Examples
+    --------
+    Two units in parallel, with no repair:
+
+    >>> import depend as dp
+    >>> net = dp.Net()
+    >>> up = net.variable("up", initial=2, maximum=2)
+    >>> net.activity("fails", dp.Exponential(mean=100), guard=up > 0, speed=up, effects=[up.add(-1)])
+    >>> round(dp.solve(dp.System(net, up=up > 0), "mttf"))
+    150
     """
 
     def __init__(self) -> None:
@@ -75,7 +86,22 @@ class Net:
     def variable(
         self, name: str, *, initial: int = 0, minimum: int = 0, maximum: int | None = None
     ) -> Variable:
-        """Add an integer to the state. Leaving its range stops the run with an error."""
+        """Add an integer to the state.
+
+        Parameters
+        ----------
+        name : str
+            Its name.
+        initial : int, default 0
+            Its value at time zero.
+        minimum, maximum : int, optional
+            Its range. Leaving it stops the run with an error.
+
+        Returns
+        -------
+        Variable
+            The variable.
+        """
         if checks.name("a variable", name) in self._variables:
             raise InputError(f"two variables are named {name!r}")
         what = f"of variable {name!r}"
@@ -89,33 +115,114 @@ class Net:
         return Variable(self._graph, len(self._graph.nodes) - 1)
 
     def flag(self, name: str, *, initial: bool = False) -> Variable:
-        """Add a variable that is 0 or 1, and so can be used as a condition."""
+        """Add a variable that is 0 or 1, and so can be used as a condition.
+
+        Parameters
+        ----------
+        name : str
+            Its name.
+        initial : bool, default False
+            Its value at time zero.
+
+        Returns
+        -------
+        Variable
+            The variable.
+        """
         return self.variable(name, initial=int(initial), maximum=1)
 
     def sum(self, values: Iterable[Expression | float]) -> Expression:
-        """The sum of many expressions, in linear time. A true condition counts 1."""
+        """Add up many expressions, in linear time.
+
+        Parameters
+        ----------
+        values : list of Expression or float
+            The terms. A true condition counts 1.
+
+        Returns
+        -------
+        Expression
+            Their sum.
+        """
         return self._graph.total(values)
 
     def any(self, conditions: Iterable[Expression | bool]) -> Condition:
-        """True while at least one of `conditions` is."""
+        """True while at least one of `conditions` is.
+
+        Parameters
+        ----------
+        conditions : list of Expression or bool
+            The conditions.
+
+        Returns
+        -------
+        Condition
+            Their disjunction.
+        """
         return self.sum(map(self._graph.condition, conditions)) >= 1
 
     def all(self, conditions: Iterable[Expression | bool]) -> Condition:
-        """True while all `conditions` are."""
+        """True while all `conditions` are.
+
+        Parameters
+        ----------
+        conditions : list of Expression or bool
+            The conditions.
+
+        Returns
+        -------
+        Condition
+            Their conjunction.
+        """
         return ~self.any(~self._graph.condition(condition) for condition in conditions)
 
     def min(self, *values: Expression | float) -> Expression:
-        """The least of `values`."""
+        """The least of `values`.
+
+        Parameters
+        ----------
+        *values : Expression or float
+            The values.
+
+        Returns
+        -------
+        Expression
+            Their minimum in each state.
+        """
         return self._extreme(True, values)
 
     def max(self, *values: Expression | float) -> Expression:
-        """The greatest of `values`."""
+        """The greatest of `values`.
+
+        Parameters
+        ----------
+        *values : Expression or float
+            The values.
+
+        Returns
+        -------
+        Expression
+            Their maximum in each state.
+        """
         return self._extreme(False, values)
 
     def where(
         self, condition: Expression | bool, yes: Expression | float, no: Expression | float
     ) -> Expression:
-        """`yes` while `condition` holds, and otherwise `no`."""
+        """Choose between two values by a condition.
+
+        Parameters
+        ----------
+        condition : Expression or bool
+            The condition.
+        yes, no : Expression or float
+            The values while it holds, and while it does not.
+
+        Returns
+        -------
+        Expression
+            The chosen value in each state.
+        """
         graph = self._graph
         return nonlinear.where(graph.condition(condition), *map(graph.expression, (yes, no)))
 
@@ -138,13 +245,30 @@ class Net:
         crew: RepairCrew | None = None,
         cause: str | None = None,
     ) -> None:
-        """Add an activity that takes a time drawn from `delay`, or follows a `Schedule`.
+        """Add a timed activity.
 
-        `effects` always apply; `outcomes` are pairs of a weight and further effects, of which one
-        is drawn. `kind` is "failure", "repair" or None. The clock runs at `speed`, the product of
-        the factors given, so an exponential rate is multiplied by it and zero pauses it. With a
-        `crew` the clock starts only once a member is free. `cause` is the type that traces give
-        to outages that this activity starts.
+        Parameters
+        ----------
+        name : str
+            Its name, which also names its random stream.
+        delay : DistributionLike or Schedule
+            The time that it takes, or a `Schedule` of the times at which it fires.
+        guard : Expression or bool, default True
+            It is enabled while this holds.
+        effects : list of Effect, optional
+            What it always does when it fires.
+        outcomes : list of tuple, optional
+            Pairs of a weight and a list of further effects, of which one is drawn.
+        kind : str, optional
+            "failure", "repair" or None. This orders simultaneous activities, and guides `estimate`
+            and `explain`.
+        speed : Expression or float or list, default 1
+            The speed of its clock, or factors of that. An exponential rate is multiplied by it, and
+            zero pauses the clock.
+        crew : RepairCrew, optional
+            Its clock starts only once a member of this crew is free.
+        cause : str, optional
+            The type that traces give to the outages that it starts.
         """
         if not isinstance(delay, Schedule):
             delay = as_distribution(f"the delay of activity {name!r}", delay)
@@ -189,14 +313,33 @@ class Net:
     ) -> None:
         """Add an activity that takes no time, such as a decision.
 
-        Instant activities fire in the order added, before anything else. The system is not
-        judged up or down until none is enabled.
+        Instant activities fire in the order added, before anything else. The system is not judged
+        up or down until none is enabled.
+
+        Parameters
+        ----------
+        name : str
+            Its name, which also names its random stream.
+        guard : Expression
+            It is enabled while this holds.
+        effects : list of Effect, optional
+            What it always does when it fires.
+        outcomes : list of tuple, optional
+            Pairs of a weight and a list of further effects, of which one is drawn.
         """
         literal, results = self._literal(name, guard), _outcomes(name, effects, outcomes)
         self._add(Activity(name, None, literal, (), results, None, -1, "", self._owner))
 
     def reward(self, name: str, rate: Expression | float = 0.0) -> None:
-        """Add a measure: the time average of `rate`, plus what is earned, per unit of time."""
+        """Add a measure: the time average of a rate, plus the impulses from `earn` per unit of time.
+
+        Parameters
+        ----------
+        name : str
+            The measure's name.
+        rate : Expression or float, default 0
+            What each state earns per unit of time.
+        """
         if checks.name("a reward", name) in self._rewards or name in RESERVED:
             raise InputError(f"there is already a measure named {name!r}")
         rate, undefined = nonlinear.defined(self._graph.expression(rate))
@@ -208,23 +351,81 @@ class Net:
         self._rewards[name] = rate._linear()
 
     def earn(self, reward: str, amount: float = 1.0) -> Effect:
-        """The effect of adding `amount` to a reward."""
+        """Make an effect that adds an impulse to a reward.
+
+        Parameters
+        ----------
+        reward : str
+            The reward's name.
+        amount : float, default 1
+            How much is added.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return Earn(reward, checks.finite(f"the amount earned for {reward!r}", amount))
 
     def extend(self, activity: str) -> Effect:
-        """The effect of drawing a running activity's time again, and keeping the later end."""
+        """Make an effect that draws a running activity's time again, and keeps the later end.
+
+        Parameters
+        ----------
+        activity : str
+            The activity's name.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return Extend(activity)
 
     def note(self, stage: str, component: str, type: str = "") -> Effect:
-        """The effect of recording that the latest fault on `component` reached `stage`."""
+        """Make an effect that records in the trace a stage of the latest fault on a component.
+
+        Parameters
+        ----------
+        stage : str
+            The stage, such as "detected".
+        component : str
+            The component's name.
+        type : str, optional
+            The fault's type.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return Note(checks.choice("stage of a fault", stage, STAGES), component, type)
 
     def call(self, function: Callable[["Run"], None]) -> Effect:
-        """The effect of calling `function` with the `Run`. The model then needs SimPy."""
+        """Make an effect that calls a function. The model then needs the SimPy engine.
+
+        Parameters
+        ----------
+        function : callable
+            It is called with the `Run`.
+
+        Returns
+        -------
+        Effect
+            The effect.
+        """
         return Call(function)
 
     def watch(self, component: str, up: Expression) -> None:
-        """Record in traces an outage of `component` whenever `up` is false."""
+        """Record the outages of a component of this net in traces.
+
+        Parameters
+        ----------
+        component : str
+            The name to record them under.
+        up : Expression
+            An outage lasts while this is false.
+        """
         if checks.name("a component", component) in self._watched:
             raise InputError(f"two components are named {component!r}")
         self._watched[component] = self._literal(component, up)

@@ -23,9 +23,27 @@ _MOST_COPIES = 10_000_000
 class Part:
     """Anything in a system that is up or down. Subclass it to add a kind of your own.
 
-    A part is an immutable description. `declare` says what it does in terms that every engine
+    A part is an immutable description. `declare` says what it does, in terms that every engine
     reads. Two optional methods give it behaviour on the SimPy engine: `start` makes its state for
     one run, and a generator method ``process(self, run)`` runs from time zero.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+
+    Examples
+    --------
+    A fuse that blows after 100 hours on average, and stays blown:
+
+    >>> import depend as dp
+    >>> class Fuse(dp.Part):
+    ...     def declare(self, net):
+    ...         blown, life = net.flag(f"{self.name} blown"), dp.Exponential(mean=100)
+    ...         net.activity(f"{self.name} blows", life, guard=~blown, effects=[blown.set(1)])
+    ...         return ~blown
+    >>> round(dp.solve(dp.System(Fuse("fuse")), "mttf"))
+    100
     """
 
     name: str
@@ -38,15 +56,48 @@ class Part:
         return ()
 
     def declare(self, net: "Builder") -> Expression | bool:
-        """Add variables and activities to `net`, and return the condition for being up."""
+        """Add this part's variables and activities to the system's net.
+
+        Parameters
+        ----------
+        net : Builder
+            The net being built.
+
+        Returns
+        -------
+        Expression or bool
+            The condition for this part to be up.
+        """
         return True
 
     def start(self, run: "Run") -> Any:
-        """Make this part's state for one run. It is called on the first ``run[part]``."""
+        """Make this part's state for one run. It is called on the first ``run[part]``.
+
+        Parameters
+        ----------
+        run : Run
+            The run.
+
+        Returns
+        -------
+        object
+            Any object, which processes then get as ``run[part]``.
+        """
         raise InputError(f"{type(self).__name__} {self.name!r} has no state to act on")
 
     def copies(self, n: int) -> list[Self]:
-        """`n` parts like this one, named ``name[0]`` and so on. They share its crew."""
+        """Make identical parts, named ``name[0]``, ``name[1]`` and so on. They share any crew.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+
+        Returns
+        -------
+        list of Part
+            The copies.
+        """
         if self.children():
             raise InputError(
                 f"{self.name!r} has parts of its own: build each copy from separately named parts"
@@ -62,13 +113,34 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Component(Part):
-    """A unit that starts new, fails after a time from `failure`, and is repaired as good as new.
+    """A unit that starts new, fails, and is repaired as good as new.
 
-    Without a `crew` its repair starts at once; without `repair` it stays down. It goes on failing
-    while the system is down. With several faults it is up when the last has cleared.
+    It goes on failing while the system is down. With several faults it is up when the last has
+    cleared.
 
-    Its own failure clock stops during an outage that needs no repair, such as a transient fault,
-    unless it `fails_while_down`.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default False
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+
+    Examples
+    --------
+    The unavailability is MTTR / (MTTF + MTTR):
+
+    >>> import depend as dp
+    >>> life, repair = dp.Exponential(mean="998 h"), dp.LogNormal(mean="2 h", sigma=1)
+    >>> pump = dp.Component("pump", failure=life, repair=repair)
+    >>> round(dp.solve(dp.System(pump), "unavailability"), 6)
+    0.002
     """
 
     _: KW_ONLY
@@ -94,7 +166,32 @@ class Component(Part):
 
 @dataclass(frozen=True, eq=False)
 class Group(Part):
-    """Up while at least `needed` of its `parts` are. Groups nest, and may share parts."""
+    """The base of blocks that are up while at least `needed` of their parts are.
+
+    Groups nest, and a part may be in several. Subclass it and define `needed` for a rule of your
+    own.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its members: components or other groups.
+
+    See Also
+    --------
+    Series, Parallel, KofN
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> class Majority(dp.Group):
+    ...     @property
+    ...     def needed(self):
+    ...         return len(self.parts) // 2 + 1
+    >>> Majority("quorum", dp.Component("node").copies(5)).needed
+    3
+    """
 
     parts: Sequence[Part]
 
@@ -119,11 +216,41 @@ class Group(Part):
 
 
 class Series(Group):
-    """Up while all of its `parts` are."""
+    """A block that is up while all of its parts are. In a fault tree this is an OR gate.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its members: components or other groups.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> disks = dp.Component("disk", failure=dp.Exponential(mean=1000)).copies(4)
+    >>> round(dp.solve(dp.System(dp.Series("stripe", disks)), "mttf"))
+    250
+    """
 
 
 class Parallel(Group):
-    """Up while any of its `parts` is."""
+    """A block that is up while any of its parts is. In a fault tree this is an AND gate.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its members: components or other groups.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> disks = dp.Component("disk", failure=dp.Exponential(mean=1000)).copies(2)
+    >>> round(dp.solve(dp.System(dp.Parallel("mirror", disks)), "mttf"))
+    1500
+    """
 
     @property
     def needed(self) -> int:
@@ -131,7 +258,26 @@ class Parallel(Group):
 
 
 class KofN(Group):
-    """Up while at least `k` of its `parts` are."""
+    """A k-out-of-n block: up while at least `k` of its parts are.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    k : int
+        How many parts must be up. A fault tree's voting gate counts the failed ones instead.
+    parts : list of Part
+        Its members: components or other groups.
+
+    Examples
+    --------
+    Without repair, a triplex lasts 5/6 as long as one unit:
+
+    >>> import depend as dp
+    >>> cpus = dp.Component("cpu", failure=dp.Exponential(mean=600)).copies(3)
+    >>> round(dp.solve(dp.System(dp.KofN("triplex", 2, cpus)), "mttf"))
+    500
+    """
 
     k: int
 

@@ -20,10 +20,30 @@ _JUST_AFTER = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """A stretch of a mission that lasts `duration`, fixed or random, and `needs` one part to be up.
+    """One phase of a `PhasedMission`.
 
-    `ageing` is the speed of the failure clocks: one number for all the mission's components, or a
-    number for each of some parts. Without `repair`, repairs wait for a phase that has it, and start over.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name.
+    duration : DistributionLike or Time
+        Its length, fixed or random.
+    needs : Part
+        The part that must be up during it, or None if nothing is needed.
+    ageing : float or dict, default 1
+        The speed at which components age: one number for all of the mission's, or a number for each
+        of some parts.
+    repairable : bool, default True
+        Whether repairs go on. If not, they start over in the next phase that allows them.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> engine = dp.Component("engine", failure=dp.Exponential(fit=10_000))
+    >>> dp.Phase("take-off", "2 min", engine, ageing=20).ageing
+    20
     """
 
     name: str
@@ -61,10 +81,29 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class PhasedMission(Part):
-    """Up while the part that the current phase needs is. Failures carry over from phase to phase.
+    """A mission that is up while the part that its current phase needs is up.
 
-    After the last of `phases` the mission is over and counts as up, unless it is to `repeat`.
-    Injectors keep their own rates in every phase.
+    Failures carry over from phase to phase. Injectors keep their own rates in every phase.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    phases : list of Phase
+        The phases, in order.
+    repeat : bool, default False
+        Whether the mission starts over after the last phase. If not, it then counts as up.
+
+    Examples
+    --------
+    One hour at ten times the rate and ten at the usual one give a reliability of exp(-0.02):
+
+    >>> import depend as dp
+    >>> engine = dp.Component("engine", failure=dp.Exponential(rate=1e-3))
+    >>> phases = [dp.Phase("climb", 1, engine, ageing=10), dp.Phase("cruise", 10, engine)]
+    >>> flight = dp.PhasedMission("flight", phases)
+    >>> round(dp.solve(dp.System(flight), "reliability", horizon=flight.duration), 4)
+    0.9802
     """
 
     phases: Sequence[Phase]

@@ -16,10 +16,29 @@ _TIMES = {"fails": "failure", "repaired": "repair"}
 
 
 def with_times(system: System, times: Mapping[str, DistributionLike]) -> System:
-    """A copy of `system` in which each named activity takes a time from the given distribution.
+    """Copy a system, and give some of its activities other distributions.
 
-    A component's activities are named as in ``"pump fails"`` and ``"pump repaired"``. Those of a PRISM
-    model are named by their action, or else by their module and line.
+    Parameters
+    ----------
+    system : System
+        The system.
+    times : dict
+        The new distribution of each activity, by name. A component's activities are named as in
+        "pump fails" and "pump repaired". Those of a PRISM model are named by their action, or else
+        by their module and line.
+
+    Returns
+    -------
+    System
+        The changed copy.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> pump = dp.System(dp.Component("pump", failure=dp.Exponential(mean=100)))
+    >>> worn = dp.with_times(pump, {"pump fails": dp.Weibull(shape=2, scale=100)})
+    >>> round(dp.solve(worn, "reliability", horizon=10), 5)
+    0.99005
     """
     require_system(system)
     if not isinstance(times, Mapping):

@@ -26,12 +26,39 @@ ProcessFunction = Callable[["Run"], Process]
 
 
 class System(Drawable):
-    """An immutable, picklable description of a system, which is up while `root` is.
+    """A complete model: its structure, fault injectors, maintenance and processes.
 
-    `root` is a part, or a `Net` together with its `up` condition. `parts` are further parts that
-    do not decide whether the system is up. `processes` are generator functions that take the
-    `Run`; they need the SimPy engine. `maintenance` holds policies, such as a `ProofTest`, which
-    join the `parts`. All times are in `time_unit`.
+    A system is an immutable, picklable description. Pass it to `simulate`, `estimate`, `solve` or
+    `validate`.
+
+    Parameters
+    ----------
+    root : Part or Net
+        The system is up while this part is. A `Net` needs `up` as well.
+    up : Expression, optional
+        With a `Net` as the root, the condition for being up.
+    injectors : list of FaultSource, optional
+        Sources of faults besides the components' own ``failure=``.
+    parts : list of Part, optional
+        Further parts that do not decide whether the system is up.
+    processes : list of callable, optional
+        SimPy generator functions that take the `Run`. They need the SimPy engine.
+    maintenance : list of Maintenance, optional
+        Policies, such as a `ProofTest`.
+    name : str, optional
+        Its name in results. By default it is the root's.
+    time_unit : str, default "h"
+        The unit of every time given as a plain number, such as "h", "s" or "d".
+
+    Examples
+    --------
+    A mirrored pair, each disk of which is down for 1 hour in 100:
+
+    >>> import depend as dp
+    >>> disk = dp.Component("disk", failure=dp.Exponential(mean=99), repair=dp.Exponential(mean=1))
+    >>> system = dp.System(dp.Parallel("mirror", disk.copies(2)))
+    >>> round(dp.solve(system, "unavailability"), 10)
+    0.0001
     """
 
     root: Part | None

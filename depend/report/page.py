@@ -22,9 +22,25 @@ _WIDE = (Explanation,)
 
 
 def write_report(path: FilePath, *subjects: Drawable, command: str | None = None) -> None:
-    """Write results, and diagrams of any systems or chains, as one page that needs no network.
+    """Write results as one HTML page that needs no network.
 
-    The first result leads. `command` is shown as the way to reproduce it.
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    *subjects : Drawable
+        Results, of which the first leads; and any systems or chains, which are drawn.
+    command : str, optional
+        A command to show as the way to reproduce the page.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> from pathlib import Path
+    >>> dp.write_report("tmr.html", dp.simulate(tmr.build(), horizon=1000), tmr.build())
+    >>> Path("tmr.html").exists()
+    True
     """
     import jinja2
 

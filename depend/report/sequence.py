@@ -16,6 +16,8 @@ def explanation(result: Explanation) -> Pictures:
     least = result.simpler or result.minimal
     if least and len(least.schedule.faults) < len(result.schedule.faults):
         pictures["minimal"] = partial(_sequence, least, result._title_of_least)
+    elif least:  # the run is minimal as it stands
+        pictures["minimal"] = pictures["sequence"]
     return pictures
 
 

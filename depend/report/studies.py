@@ -166,6 +166,8 @@ def sweep(result: Any) -> Pictures:
             ax.lines[-1].set(marker="o", linestyle=look(number)["linestyle"])
         if numeric and rows[first].min() > 0 and rows[first].max() >= 30 * rows[first].min():
             ax.set_xscale("log")
+        elif rows[first].dtype.kind == "i":
+            ax.xaxis.get_major_locator().set_params(integer=True)
         finish(ax, f"{measure} against {first}", first, measure, log)
 
     return {

@@ -18,7 +18,22 @@ from depend.stats.families import Exponential, log_survival
 
 
 class Mixture(Distribution):
-    """One of `distributions`, chosen afresh by `weights` for each time drawn."""
+    """A time from one of several distributions, chosen afresh for each draw.
+
+    Parameters
+    ----------
+    distributions : list of DistributionLike
+        The distributions.
+    weights : list of float, optional
+        How likely each is; by default all are equally.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> repair = dp.Mixture(distributions=[dp.Constant(1), dp.Constant(21)], weights=[0.9, 0.1])
+    >>> round(repair.mean, 6)
+    3.0
+    """
 
     def __init__(
         self, *, distributions: Iterable[DistributionLike], weights: Iterable[float] | None = None
@@ -73,7 +88,23 @@ class Mixture(Distribution):
 
 
 class HyperExponential(Mixture):
-    """An exponential time whose mean is one of `means`, chosen by `weights`."""
+    """An exponential time whose mean is chosen at random. It is more variable than an exponential.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    means : list of Time
+        The possible means.
+    weights : list of float, optional
+        How likely each is; by default all are equally.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.HyperExponential(means=[1, 100], weights=[0.9, 0.1]).mean, 6)
+    10.9
+    """
 
     def __init__(self, *, means: Iterable[Time], weights: Iterable[float] | None = None) -> None:
         given = self._times_of("a mean of HyperExponential", means)
@@ -85,7 +116,23 @@ class HyperExponential(Mixture):
 
 
 class Shifted(Distribution):
-    """`shift` plus a time from `distribution`."""
+    """A fixed time plus a random one, as in the three-parameter Weibull.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    distribution : DistributionLike
+        The random part.
+    shift : Time
+        The fixed part.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.Shifted(distribution=dp.Exponential(mean=2), shift=4).mean
+    6.0
+    """
 
     def __init__(self, *, distribution: DistributionLike, shift: Time) -> None:
         self.distribution = as_distribution("the distribution of Shifted", distribution)
@@ -167,7 +214,27 @@ class _Variable:
 
 
 def as_distribution(what: str, value: Any) -> Distribution:
-    """Accept one of our distributions, a fit, or one of SciPy's. Errors call it `what`."""
+    """Convert a fit or a SciPy distribution to a `Distribution`, for use in a part of your own.
+
+    Parameters
+    ----------
+    what : str
+        What an error message calls the value.
+    value : DistributionLike
+        A `Distribution`, a `Fit`, or a SciPy distribution of non-negative values.
+
+    Returns
+    -------
+    Distribution
+        The same distribution.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scipy import stats
+    >>> dp.as_distribution("the repair time", stats.uniform(2, 4)).mean
+    4.0
+    """
     if isinstance(value, Distribution):
         return value
     if isinstance(getattr(value, "distribution", None), Distribution):

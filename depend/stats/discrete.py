@@ -13,7 +13,23 @@ from depend.stats.families import log_survival
 
 
 class Empirical(Distribution):
-    """One of the observed `values`, each equally likely unless `weights` are given."""
+    """A time that is one of some observed values.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    values : list of Time
+        The times.
+    weights : list of float, optional
+        How likely each is; by default all are equally.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.Empirical([1, 2, 6]).mean
+    3.0
+    """
 
     def __init__(self, values: Iterable[Time], *, weights: Iterable[float] | None = None) -> None:
         what = "a value of Empirical"
@@ -50,7 +66,21 @@ class Empirical(Distribution):
 
 
 class Constant(Empirical):
-    """Always `value`."""
+    """A fixed time.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    value : Time
+        The time.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.Constant("30 min").mean
+    0.5
+    """
 
     def __init__(self, value: Time) -> None:
         self.value = checks.non_negative(

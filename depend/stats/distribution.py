@@ -22,13 +22,21 @@ class Phases(NamedTuple):
 
 
 class Distribution(ABC):
-    """The distribution of a non-negative time. Immutable, and equal to one with equal parameters.
+    """The distribution of a non-negative time. It is immutable, and equal to one with equal parameters.
 
-    Functions of time take a number or an array. A distribution with atoms, such as `Constant`,
-    has infinite density and hazard at them.
+    Functions of time take a number or an array. A distribution with atoms, such as `Constant`, has
+    infinite density and hazard at them.
 
-    A parameter that is a time may have a unit, as in "30 min". The distribution's own methods are
-    then in hours, and a model in another unit converts it.
+    A parameter that is a plain number is in the system's time unit. One may instead have a unit, as
+    in "30 min". The distribution's own methods are then in hours, and a system in another unit
+    converts it.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> life = dp.Exponential(mean="1 y")
+    >>> life.mean, round(float(life.survival(8760)), 4)
+    (8760.0, 0.3679)
     """
 
     _in_hours = False  # whether its times were given with units
@@ -100,30 +108,96 @@ class Distribution(ABC):
         return np.where(times < 0, before_zero, values)[()]
 
     def density(self, t: ArrayLike) -> Any:
-        """The probability density at `t`."""
+        """The probability density.
+
+        Parameters
+        ----------
+        t : array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            The density, per unit of time.
+        """
         return self._at(lambda x: np.exp(self._log_density(x)), t, 0.0)
 
     def survival(self, t: ArrayLike) -> Any:
-        """P(T > t)."""
+        """The survival function, which for a life is its reliability.
+
+        Parameters
+        ----------
+        t : array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            P(T > t).
+        """
         return self._at(lambda x: np.exp(self._log_survival(x)), t, 1.0)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """P(T <= t), accurate when tiny."""
+        """The distribution function, which is accurate even when tiny.
+
+        Parameters
+        ----------
+        t : array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+            P(T <= t).
+        """
         return self._at(lambda x: 0.0 - np.expm1(self._log_survival(x)), t, 0.0)
 
     def hazard(self, t: ArrayLike) -> Any:
-        """The rate of ending at age `t`, having lasted so far."""
+        """The hazard rate: the density divided by the survival function.
+
+        Parameters
+        ----------
+        t : array_like
+            The ages.
+
+        Returns
+        -------
+        float or ndarray
+            The hazard, per unit of time.
+        """
         return self._at(lambda x: np.exp(self._log_density(x) - self._log_survival(x)), t, 0.0)
 
     def quantile(self, p: ArrayLike) -> Any:
-        """The least time by which a share `p` has ended."""
+        """The inverse of the distribution function.
+
+        Parameters
+        ----------
+        p : array_like
+            The probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The least t with P(T <= t) >= p.
+        """
         shares = np.asarray(p, dtype=float)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"a quantile needs a probability between 0 and 1, got {p!r}")
         return self._at(self._quantile, shares, 0.0)
 
     def moment(self, order: int) -> float:
-        """E[T ** order]."""
+        """A moment about zero.
+
+        Parameters
+        ----------
+        order : int
+            Its order.
+
+        Returns
+        -------
+        float
+            E[T ** order].
+        """
         order = checks.whole("the order of a moment", order, least=0)
         try:
             return float(self._moment(order)) if order else 1.0
@@ -141,7 +215,20 @@ class Distribution(ABC):
         return max(self.moment(2) - self.mean**2, 0.0)
 
     def sample(self, size: int, *, seed: int) -> Floats:
-        """`size` independent times."""
+        """Draw independent times.
+
+        Parameters
+        ----------
+        size : int
+            How many.
+        seed : int
+            The seed of all random draws. The same seed gives the same result.
+
+        Returns
+        -------
+        ndarray
+            The times.
+        """
         return self.quantile(np.random.default_rng(seed).random(checks.whole("size", size)))
 
     def _key(self) -> tuple[Any, ...]:

@@ -9,11 +9,31 @@ from depend.display.digits import with_limits
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimated `value` with a confidence interval from `low` to `high`.
+    """An estimated value with its confidence interval. ``x in estimate`` tests the interval.
 
-    The interval is not ``value ± 2 * stderr``: it leans the way the data are skewed and stays
-    wide when few events were seen. If all observations were equal, `stderr` is the one that the
-    interval implies, so it is never a false zero.
+    The interval is not ``value ± 2 * stderr``: it follows the skew of the data, and stays wide when
+    few events were seen.
+
+    Parameters
+    ----------
+    value : float
+        The point estimate.
+    low, high : float
+        The confidence limits.
+    stderr : float
+        The standard error. If all observations were equal, it is the one that the interval implies,
+        so it is never a false zero.
+    confidence : float, default 0.95
+        The confidence level.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> coverage = dp.Estimate(0.9012, 0.8408, 0.9616, stderr=0.031)
+    >>> print(coverage)
+    0.90 (95%: 0.84 to 0.96)
+    >>> 0.95 in coverage
+    True
     """
 
     value: float

@@ -13,10 +13,32 @@ from depend.stats.distribution import Distribution, Floats, Phases
 
 
 class Exponential(Distribution):
-    """A memoryless time, given by one of these.
+    r"""A memoryless time, which has a constant hazard rate. Give exactly one argument.
 
-    `mean` or `mtbf`; `rate`, a number or text such as "100 FIT", "2% AFR" or "3/y"; `fit`, failures
-    in 1e9 hours; or `afr`, failures for each year in service, so that 0.02 is 2%.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    mean : Time, optional
+        The mean time.
+    rate : float or str, optional
+        Events per unit of time, or text such as "100 FIT", "2% AFR" or "3/y".
+    mtbf : Time, optional
+        Another name for `mean`.
+    fit : float, optional
+        Failures in 1e9 hours.
+    afr : float, optional
+        The annualised failure rate: failures for each year in service, so that 0.02 is 2%.
+
+    Notes
+    -----
+    .. math:: R(t) = e^{-t / \text{mean}}
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.Exponential(fit=1000).mean), round(dp.Exponential(afr=0.02).mean)
+    (1000000, 438000)
     """
 
     def __init__(
@@ -70,7 +92,27 @@ class Exponential(Distribution):
 
 
 class Weibull(Distribution):
-    """Survival ``exp(-(t / scale) ** shape)``: infant mortality below shape 1, wear-out above."""
+    r"""The Weibull distribution.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    shape : float
+        Beta: below 1 is infant mortality, 1 is a constant hazard, and above 1 is wear-out.
+    scale : Time
+        Eta, the characteristic life: the time by which 63.2% have failed.
+
+    Notes
+    -----
+    .. math:: R(t) = e^{-(t / \text{scale})^{\text{shape}}}
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(float(dp.Weibull(shape=2, scale=1000).cdf(1000)), 3)
+    0.632
+    """
 
     def __init__(self, *, shape: float, scale: Time) -> None:
         self.shape = checks.positive("the shape of Weibull", shape)
@@ -99,9 +141,28 @@ class Weibull(Distribution):
 
 
 class LogNormal(Distribution):
-    """A time whose natural logarithm is normal with mean `mu` and deviation `sigma`.
+    """A time whose natural logarithm is normal, as repair times often are.
 
-    In place of `mu` give the time's own `mean` or `median`; or give both of those, and no `sigma`.
+    Give `sigma` with one of `mu`, `mean` and `median`; or give `mean` and `median` alone.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    mu : float, optional
+        The mean of the logarithm.
+    sigma : float, optional
+        The standard deviation of the logarithm.
+    mean : Time, optional
+        The mean of the time itself.
+    median : Time, optional
+        The median of the time itself, which is exp(mu).
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.LogNormal(mu=0, sigma=1).mean, 4)
+    1.6487
     """
 
     def __init__(
@@ -152,7 +213,23 @@ class LogNormal(Distribution):
 
 
 class Gamma(Distribution):
-    """The gamma distribution, with mean ``shape * scale``."""
+    """The gamma distribution, whose mean is ``shape * scale``.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    shape : float
+        Its shape: below 1 the hazard falls, and above 1 it rises.
+    scale : Time
+        Its scale, a time.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.Gamma(shape=2.5, scale=4).mean, 6)
+    10.0
+    """
 
     def __init__(self, *, shape: float, scale: Time) -> None:
         self.shape = checks.positive("the shape of Gamma", shape)
@@ -182,7 +259,23 @@ class Gamma(Distribution):
 
 
 class Erlang(Gamma):
-    """The sum of `stages` equal exponential times, with `mean` in all."""
+    """The sum of equal exponential times. `solve` takes it, as a less variable repair time.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    stages : int
+        How many exponential times are added.
+    mean : Time
+        The mean of their sum.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.Erlang(stages=4, mean=10).variance, 6)
+    25.0
+    """
 
     def __init__(self, *, stages: int, mean: Time) -> None:
         self.stages = checks.whole("the stages of Erlang", stages)

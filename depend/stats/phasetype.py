@@ -14,10 +14,21 @@ from depend.stats.families import in_series, log_survival
 
 
 class PhaseType(Distribution):
-    """The time to leave a small Markov chain.
+    """A phase-type distribution: the time to absorption in a small Markov chain.
 
-    `initial` gives the chance of starting in each stage. `rates` is the generator among the
-    stages; what a row lacks of summing to zero is that stage's rate of ending the time.
+    Parameters
+    ----------
+    initial : list of float
+        The probability of starting in each stage.
+    rates : array_like
+        The generator among the stages, per unit of time. What a row lacks of summing to zero is
+        that stage's rate of absorption.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.PhaseType(initial=[1, 0], rates=[[-1, 1], [0, -0.5]]).mean, 6)
+    3.0
     """
 
     def __init__(self, *, initial: Iterable[float], rates: ArrayLike) -> None:
@@ -80,7 +91,19 @@ class PhaseType(Distribution):
 
 
 class HypoExponential(PhaseType):
-    """The sum of exponential times with the given `means`."""
+    """The sum of exponential times with different means.
+
+    Parameters
+    ----------
+    means : list of float
+        The mean of each stage.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> round(dp.HypoExponential(means=[1, 4]).mean, 6)
+    5.0
+    """
 
     def __init__(self, *, means: Iterable[float]) -> None:
         self.means = tuple(checks.positive("a mean of HypoExponential", m) for m in means)

@@ -72,7 +72,13 @@ class _Paired:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """A `Campaign` for each design, by name, and each one's difference from the first."""
+    """The result of `compare`. ``result[name]`` gives one design's `Campaign`.
+
+    Attributes
+    ----------
+    campaigns : dict
+        Each design's campaign, by name.
+    """
 
     campaigns: dict[str, Campaign]
     _gaps: dict[tuple[str, str], Tally]
@@ -81,7 +87,20 @@ class Comparison(Result):
         return self.campaigns[checks.choice("design", design, self.campaigns)]
 
     def difference(self, design: str, measure: str) -> Estimate:
-        """The design's measure less the first's. For a recorded measure, that of each run's mean."""
+        """Estimate one design's measure minus the baseline's.
+
+        Parameters
+        ----------
+        design : str
+            The design's name.
+        measure : str
+            The measure. For one that a process records, each run's mean is used.
+
+        Returns
+        -------
+        Estimate
+            The difference, with a 95% interval.
+        """
         checks.choice("design to compare", design, list(self.campaigns)[1:])
         checks.choice(
             "measure",
@@ -187,9 +206,38 @@ def compare(
     engine: str = "auto",
     workers: Workers = 1,
 ) -> Comparison:
-    """Simulate several designs, and give each one's difference from the first with an interval.
+    """Simulate several designs on common random numbers, and estimate their differences.
 
-    Activities of the same name share their random numbers, which narrows the differences.
+    Activities of the same name share their random numbers, so a difference is known more closely
+    than either value.
+
+    Parameters
+    ----------
+    designs : dict
+        The systems, by name. The first is the baseline.
+    horizon : Time
+        The mission time: a number in the systems' time unit, or a time such as "5 y".
+    runs : int, default 10000
+        How many runs of each design.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    engine : str, default "auto"
+        "compiled", "simpy", or "auto" for the compiled engine whenever the model allows it.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+
+    Returns
+    -------
+    Comparison
+        A campaign for each design, and each one's difference from the baseline.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> designs = {"slow": tmr.build(mttr=10), "quick": tmr.build(mttr=5)}
+    >>> dp.compare(designs, horizon=1000).difference("quick", "unreliability").high < 0
+    True
     """
     if not isinstance(designs, Mapping) or len(designs) < 2:
         raise InputError("compare needs a dictionary of at least two systems, by name")

@@ -28,11 +28,26 @@ _IMPOSSIBLE = 1e6  # the cost of a leaf that is never down, beyond that of any s
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CutSets(Result):
-    """There are `count` minimal cut sets, and the smallest has `order` members.
+    """The result of `cut_sets`.
 
-    `sets` lists the likeliest, each a tuple of names. `probabilities` has the chance that all of a set
-    are down, and `probability` that the system is; both are NaN where they cannot be solved, and the
-    sets are then the smallest. `importance` has a row for each member, if they are independent.
+    Attributes
+    ----------
+    name : str
+        The system's name.
+    at : float
+        The time of the probabilities, or None for the long run.
+    count : int
+        How many minimal cut sets there are.
+    order : int
+        How many members the smallest has.
+    sets : tuple
+        The most probable, each a tuple of names. Without probabilities they are the smallest.
+    probabilities : tuple of float
+        The probability that all of each set are down, or NaN where that cannot be solved.
+    probability : float
+        The probability that the system is down, or NaN likewise.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     name: str
@@ -98,11 +113,34 @@ class CutSets(Result):
 
 
 def cut_sets(system: System, *, at: Time | None = None, limit: int = 20) -> CutSets:
-    """Count the minimal cut sets of `system` without listing them, and list the `limit` likeliest.
+    """Count the minimal cut sets of a system, and list the most probable.
 
-    Their members are components. A part whose state is more than logic over its components, such as a
-    `PriorityAnd` or a `Server` with spares, is one member. Probabilities are those at time `at`, or
-    in the long run. With NOT gates, a cut set is a minimal set of failures with all else up.
+    Their members are components. A part whose state is more than logic over its components, such as
+    a `PriorityAnd` or a ``Server`` with spares, is one member. With NOT gates, a cut set is a
+    minimal set of failures with all else up.
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    at : Time, optional
+        The time of the probabilities, in the system's unit or as in "1 y". By default it is the
+        long run.
+    limit : int, default 20
+        How many sets to list. The count does not need them listed.
+
+    Returns
+    -------
+    CutSets
+        The count, the sets, their probabilities and the members' importance.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> events = dp.BasicEvent("sensor", probability=0.01).copies(10)
+    >>> found = dp.cut_sets(dp.System(dp.KofN("8oo10", 8, events)))
+    >>> found.count, found.order
+    (120, 3)
     """
     require_down(require_system(system), "cut sets")
     at, limit = time_in(system.time_unit, "at", at), checks.whole("limit", limit, 1, 1_000_000)

@@ -18,13 +18,36 @@ from depend.studies.solve.structure_function import StructureFunction
 def importance(
     system: System, *, at: float | None = None, max_states: int = MAX_STATES
 ) -> pd.DataFrame:
-    """Each component's unavailability and importance, at time `at` or in the long run.
-
-    ``birnbaum`` is the chance that the system is up with the component and down without it, the
-    rest being as they are. ``criticality`` is the share of the system's downtime in which the
-    component is down and bringing it back alone would end the outage.
+    """Compute each component's Birnbaum and criticality importance.
 
     Independent components may be any number, and have any distributions that `solve` takes.
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    at : float, optional
+        The time, in the system's unit or as in "1 y". By default it is the long run.
+    max_states : int, default 1000000
+        The most states that one Markov chain may have.
+
+    Returns
+    -------
+    DataFrame
+        A row for each component. "birnbaum" is the probability that the system is up with it and
+        down without it. "criticality" is the share of the system's downtime that restoring it alone
+        would end. "unavailability" is its own.
+
+    See Also
+    --------
+    cut_sets
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", failure=dp.Exponential(mean=9), repair=dp.Exponential(mean=1))
+    >>> dp.importance(dp.System(dp.Parallel("pair", unit.copies(2))))["birnbaum"].round(6).tolist()
+    [0.1, 0.1]
     """
     time = math.inf if at is None else checks.non_negative("at", at)
     if (table := _by_diagram(require_system(system), time)) is not None:

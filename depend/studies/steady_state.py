@@ -26,7 +26,22 @@ from depend.studies.simulate.campaign import FEW, limits_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SteadyState(NamedEstimates):
-    """``unavailability``, ``failure_frequency``, and the rewards and recorded measures."""
+    """The result of `steady_state`. ``result["unavailability"]`` gives one measure.
+
+    Attributes
+    ----------
+    name : str
+        The system's name.
+    time_unit : str
+        The system's time unit.
+    engine : str
+        The engine that ran.
+    measures : dict
+        "unavailability", "failure_frequency" per unit of time, and any rewards and recorded
+        measures.
+    warnings : tuple of str
+        Reasons for care.
+    """
 
     name: str
     time_unit: str
@@ -54,10 +69,41 @@ def steady_state(
     seed: int = 1,
     engine: str = "auto",
 ) -> SteadyState:
-    """Long-run averages from one run, observed for `horizon` after a `warmup`.
+    """Estimate long-run averages from one long run, by batch means.
 
-    The intervals come from the means of `batches` equal stretches, which must be long against the
-    system's memory; the result warns if they look dependent.
+    Use it for measures that a process records. For "unavailability" and "mttf", `estimate` is
+    quicker.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    horizon : Time
+        How long to observe: a number in the system's time unit, or a time such as "5 y".
+    warmup : Time
+        How long to run before that.
+    batches : int, default 30
+        How many equal batches. Each must be long compared with the system's memory, and the result
+        warns if they are autocorrelated.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    engine : str, default "auto"
+        "compiled", "simpy", or "auto" for the compiled engine whenever the model allows it.
+
+    Returns
+    -------
+    SteadyState
+        The unavailability, the failure frequency, and any rewards and recorded measures.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", failure=dp.Exponential(mean=9), repair=dp.Exponential(mean=1))
+    >>> result = dp.steady_state(dp.System(unit), horizon=1e6, warmup=100)
+    >>> round(result["unavailability"].value, 2)
+    0.1
     """
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)

@@ -37,24 +37,56 @@ class Sound(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(Result):
-    """Records of a `population` of components, watched from `since` to `until` in each of `runs`.
+    """A table of outages, errors and other records, from a log or from a simulation.
 
-    Times are hours; `origin` is the date of time zero, if known. `records` needs a ``start``
-    column and may have: ``end``, ``component``, ``event``, ``type``, ``run`` (from 0), ``censored``
-    (it had not ended when last seen), ``count`` (log entries merged into it), ``fault`` (links
-    the stages of one fault within a run) and ``value``. Other columns are kept.
+    Every estimator takes one. All its times are in hours.
 
-    `components` names those watched; the rest of the population is anonymous and has no records.
-    `weights` gives each run's likelihood ratio, if the runs were biased. `notes` say how a log was
-    read, `warnings` what was wrong with it, `entries` how many rows it had, and `kind` what kind
-    of log it was.
+    Parameters
+    ----------
+    records : DataFrame
+        It needs a column "start". It may have "end", "component", "event", "type", "run" (from 0),
+        "censored" (it had not ended when last seen), "count" (log entries merged into it), "fault"
+        (links the stages of one fault) and "value". Other columns are kept. A "lifetime" event
+        stands for "count" units, and may have an "entry_age" and an age when "last_working".
+    since, until : float, optional
+        The start and end of the observation in each run, in hours. Only `until` must be given.
+    population : int, default 0
+        How many components were observed, failed or not.
+    components : list of str, optional
+        The names of those that have one. The rest have no records.
+    runs : int, default 1
+        How many runs there are.
+    origin : Timestamp, optional
+        The date of time zero.
+    weights : array_like, optional
+        Each run's likelihood ratio, if the runs were biased.
+    entries : int, optional
+        How many rows the log had.
+    notes : list of str, optional
+        How the log was read.
+    warnings : list of str, optional
+        What was wrong with it.
+    watched : DataFrame, optional
+        For components that were not all observed throughout, a row for each span of observation:
+        "component", "start", "end", and perhaps its "age" at that start and its "group". A row with
+        no name stands for "count" anonymous components.
+    kind : str, optional
+        The kind of log that it came from.
+    life_unit : str, default "h"
+        The unit of lifetime records, such as "h" or "cycles".
 
-    `watched` is for components that were not all watched throughout. It has a row for each span of
-    watching: ``component``, ``start`` and ``end``, and perhaps the component's ``age`` at that start
-    and its ``group``. A row with no name stands for ``count`` anonymous components.
+    See Also
+    --------
+    read_log, analyze
 
-    A ``lifetime`` record stands for ``count`` units, and is in `life_unit`. It may have an
-    ``entry_age`` from which they were watched, and the age when they were ``last_working``.
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import depend as dp
+    >>> outages = pd.DataFrame({"component": ["a", "b"], "start": [10, 50], "end": [12, 56]})
+    >>> trace = dp.Trace(outages, until=100, population=4)
+    >>> dp.analyze(trace)["unavailability"].value
+    0.02
     """
 
     records: pd.DataFrame
@@ -134,7 +166,22 @@ class Trace(Result):
         since: float | None = None,
         until: float | None = None,
     ) -> "Trace":
-        """The part of this trace for some components, some types or a shorter window."""
+        """Take part of this trace.
+
+        Parameters
+        ----------
+        component : str or list of str, optional
+            The components to keep.
+        type : str or list of str, optional
+            The types of record to keep.
+        since, until : float, optional
+            A shorter window, in hours.
+
+        Returns
+        -------
+        Trace
+            The part.
+        """
         since, until = (
             self.since if since is None else since,
             self.until if until is None else until,
@@ -154,14 +201,31 @@ class Trace(Result):
         return replace(self, records=records, since=since, until=until, entries=None, **changes)
 
     def save(self, path: FilePath) -> None:
-        """Write the trace as one Parquet file."""
+        """Write the trace as one Parquet file.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        """
         from depend.trace.parquet import write
 
         write(self, path)
 
     @staticmethod
     def load(path: FilePath) -> "Trace":
-        """Read what `save` wrote, in this release or an earlier one."""
+        """Read a trace that `save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+
+        Returns
+        -------
+        Trace
+            The trace.
+        """
         from depend.trace.parquet import read
 
         return Trace(**read(path))

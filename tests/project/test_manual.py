@@ -1,10 +1,11 @@
 import re
 
-import matplotlib.pyplot as plt
+import interface
 import pytest
 from manual import PAGES, ROOT, outputs
 
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
+_RUN = re.compile("^```(python|sh)$", re.MULTILINE)
 
 
 def _name(page):
@@ -16,14 +17,16 @@ def _parts(text):
     return words, [float(number.replace(",", "")) for number in _NUMBER.findall(text)]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=_name)
+@pytest.mark.parametrize("page", [p for p in PAGES if _RUN.search(p.read_text("utf-8"))], ids=_name)
 def test_each_block_runs_and_prints_what_is_shown(page, here, monkeypatch):
     monkeypatch.syspath_prepend(here)
-    for block, printed in outputs(page):
-        (words, numbers), (shown_words, shown_numbers) = _parts(printed), _parts(block[3])
+    for block, made in outputs(page):
+        if block["picture"]:
+            assert made.axes[0].has_data() or made.axes[0].texts
+            continue
+        (words, numbers), (shown_words, shown_numbers) = _parts(made), _parts(block["text"])
         assert words == shown_words
         assert numbers == pytest.approx(shown_numbers, rel=0.01)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=_name)
@@ -34,3 +37,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name_once():
+    pages = "".join(page.read_text("utf-8") for page in PAGES if page.parent.name == "reference")
+    entries = re.findall(r"^\.\. (?:auto|py:)\w+:: \w+\.(\w+)$", pages, re.MULTILINE)
+    assert sorted(entries) == sorted({name for _, name, _ in interface.names()})
+
+
+def test_every_picture_is_on_a_page():
+    shown = {
+        name for page in PAGES for name in re.findall(r"[\w-]+\.png(?=\))", page.read_text("utf-8"))
+    }
+    assert {path.name for path in (ROOT / "docs" / "pictures").iterdir()} == shown

@@ -19,12 +19,14 @@ STORED = Path(__file__).parents[1] / "fixtures" / "version-1"
 RELEASED = STORED.with_name("interface-0.1.0.txt")
 
 
-@pytest.mark.parametrize("path", interface.GENERATED)
-def test_the_snapshot_and_the_reference_are_those_of_the_code(path):
-    if "commands" in path and not all(row[2] for *_, rows in interface.commands() for row in rows):
-        assert int(typer.__version__.split(".")[1]) < 20, "a flag has no help"
+def test_the_snapshot_is_that_of_the_code():
+    assert interface.snapshot() == interface.SNAPSHOT.read_text(encoding="utf-8")
+
+
+def test_every_flag_has_help():
+    if int(typer.__version__.split(".")[1]) < 20:
         pytest.skip("an old Typer loses the help of arguments under a new Click")
-    assert interface.GENERATED[path]() == (interface.ROOT / path).read_text(encoding="utf-8")
+    assert [row for *_, rows in interface.commands() for row in rows if not row[2]] == []
 
 
 def test_the_interface_includes_the_released_one():

@@ -110,3 +110,19 @@ def test_a_formula_can_itself_be_simulated():
     near(dp.analyze(result.trace)["failure_rate"], 1 / 50)
     with pytest.raises(dp.InputError, match="from its reliability"):
         dp.simulate(dp.Formula(mttf=5), horizon=1)
+
+
+def test_a_part_with_any_times_is_compared_with_a_log_on_all_three_measures():
+    unit = dp.Component("unit", failure=dp.Gamma(shape=2, scale=250), repair=dp.Constant(0.5))
+    found = dp.validate(dp.read_log("alberta"), dp.System(unit))
+    assert {check.measure: check.exact for check in found.checks} == pytest.approx(
+        {"unavailability": 0.5 / 500.5, "failure_rate": 1 / 500, "mean_repair_time": 0.5}
+    )
+    assert found.warnings == ()
+
+
+def test_what_cannot_be_solved_is_said_in_the_result():
+    unit = dp.Component("unit", failure=dp.Exponential(mean=50), repair=dp.Constant(1))
+    found = dp.validate(dp.System(dp.Parallel("pair", unit.copies(2))))
+    assert [check.measure for check in found.checks] == ["unavailability"]
+    assert "cannot be solved" in found.warnings[0]

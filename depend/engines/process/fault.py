@@ -45,7 +45,21 @@ class Fault:
         return self._generator()
 
     def pick(self, places: Sequence[int], *, towards: Callable[[], Iterable[int]]) -> int:
-        """Any of `places`, from `random`. `estimate` steers it to those that ``towards()`` gives."""
+        """Choose at random where this fault strikes, in a way that `estimate` can bias.
+
+        Parameters
+        ----------
+        places : list of int
+            The places, which are equally likely.
+        towards : callable
+            It returns those that `estimate` should oversample, such as words that are already
+            damaged.
+
+        Returns
+        -------
+        int
+            The place.
+        """
         place, decider = self._generator().choice(places), self.run._decider
         if self._picked == len(self._picks):
             if decider is not None and (near := sorted(x for x in towards() if x in places)):
@@ -62,7 +76,13 @@ class Fault:
         return self._random
 
     def mark(self, *stages: str) -> None:
-        """Record that the fault has reached each of `stages`. The trace keeps the first time."""
+        """Record that the fault has reached some stages. The trace keeps the first time of each.
+
+        Parameters
+        ----------
+        *stages : str
+            Any of "activated", "detected", "masked", "overwritten", "recovered" and "failed".
+        """
         for stage in stages:
             if stage not in self.stages:
                 self.stages.add(checks.choice("stage of a fault", stage, STAGES))

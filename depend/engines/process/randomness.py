@@ -59,7 +59,20 @@ class Randomness:
         self._tilter: Tilter | None = None
 
     def draw(self, distribution: DistributionLike, stream: str) -> float:
-        """The next time from `distribution` on the named stream."""
+        """Draw a time.
+
+        Parameters
+        ----------
+        distribution : DistributionLike
+            Its distribution.
+        stream : str
+            The name of the random stream.
+
+        Returns
+        -------
+        float
+            The time, in the system's time unit.
+        """
         own = self._streams.get(stream)
         if own is not None and own.times and own.distribution is distribution:
             return own.times.pop()
@@ -96,15 +109,38 @@ class Randomness:
         return own.times.pop()
 
     def random(self, stream: str) -> Random:
-        """The generator of that name, which depends only on the seed and the run.
+        """Get a random generator that depends only on the seed, the run and its name.
 
-        `estimate` steers it only by a `score`. For a rare yes or no, use `chance`.
+        `estimate` biases it only if a process calls `score`. For a rare yes or no, use `chance`.
+
+        Parameters
+        ----------
+        stream : str
+            The name of the random stream.
+
+        Returns
+        -------
+        random.Random
+            The generator.
         """
         self._unsteered.add(stream)
         return self._generator(stream)
 
     def chance(self, p: float, stream: str) -> bool:
-        """True with probability `p`. `estimate` steers it, so its rarer side may be very rare."""
+        """Draw a yes or no. `estimate` oversamples the rarer result, so that may be very rare.
+
+        Parameters
+        ----------
+        p : float
+            The probability of True.
+        stream : str
+            The name of the random stream.
+
+        Returns
+        -------
+        bool
+            The result.
+        """
         if type(p) is not float or not 0 <= p <= 1:
             p = checks.probability(f"the chance of {stream!r}", p)
         used = p if self._tilter is None else self._tilter.chance(stream, p)

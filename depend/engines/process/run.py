@@ -37,11 +37,28 @@ class Line(NamedTuple):
 
 
 class Run(Randomness):
-    """What a process receives: the SimPy `env`, the parts' states, and the means to fail them.
+    """One run on the SimPy engine, as each process receives it.
 
     ``run[part]`` is the state that the part's ``start`` made for this run. Wherever a part is
-    taken, its name will do. Take all randomness from `draw`, `chance` and `random`, so that the run replays.
-    `shared` is a dictionary in which the run's processes may keep what they like.
+    taken, its name will do. Take all randomness from `draw`, `chance` and `random`, so that the run
+    can be replayed.
+
+    Attributes
+    ----------
+    env : simpy.Environment
+        The SimPy environment, whose clock is in the system's time unit.
+    shared : dict
+        A place where the run's processes may keep what they like.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> def watchdog(run):
+    ...     yield run.env.timeout(75)
+    ...     run.fail(cause="deadline missed")
+    >>> system = dp.System(dp.Component("cpu"), processes=[watchdog])
+    >>> dp.simulate(system, horizon=100, runs=2)["interval_unavailability"].value
+    0.25
     """
 
     def __init__(self, core: Interpreter, number: int, horizon: float) -> None:
@@ -84,16 +101,46 @@ class Run(Randomness):
         return self._states[name]
 
     def is_up(self, part: Part | str | None = None) -> bool:
-        """Whether `part` is up; without one, the system."""
+        """Tell whether a part is up.
+
+        Parameters
+        ----------
+        part : Part or str, optional
+            The part; by default the whole system.
+
+        Returns
+        -------
+        bool
+            Whether it is.
+        """
         node, wanted = self._literal(part)
         return self._core.values[node] == wanted
 
     def is_broken(self, component: Component | str) -> bool:
-        """Whether `component` is waiting for a repair, and not merely down for a while."""
+        """Tell whether a component needs a repair, and is not merely down for a while.
+
+        Parameters
+        ----------
+        component : Component or str
+            The component.
+
+        Returns
+        -------
+        bool
+            Whether it does.
+        """
         return bool(self._core.values[self._broken(component)])
 
     def on_change(self, part: Part | str | None, callback: Callable[[bool], object]) -> None:
-        """Call ``callback(up)`` each time `part` (None for the system) goes down or comes up."""
+        """Call a function each time that a part goes down or comes up.
+
+        Parameters
+        ----------
+        part : Part or str
+            The part, or None for the whole system.
+        callback : callable
+            It is called with whether the part is now up.
+        """
         last = self.is_up(part)
 
         def tell() -> None:
@@ -105,7 +152,20 @@ class Run(Randomness):
         self._core.listeners.setdefault(self._literal(part).node, []).append(tell)
 
     def until(self, part: Part | str | None, *, up: bool) -> simpy.Event:
-        """An event for when `part` is up, or down: at once if it already is."""
+        """Wait for a part to be up, or down.
+
+        Parameters
+        ----------
+        part : Part or str
+            The part, or None for the whole system.
+        up : bool
+            Which state to wait for.
+
+        Returns
+        -------
+        simpy.Event
+            An event to yield. It happens at once if the part is already in that state.
+        """
         event = self.env.event()
         if self.is_up(part) == up:
             return event.succeed()
@@ -120,7 +180,15 @@ class Run(Randomness):
         return event
 
     def on_repair(self, component: Component | str, callback: Callable[[], object]) -> None:
-        """Call `callback` each time `component` is repaired, and so is as good as new."""
+        """Call a function each time that a component is repaired.
+
+        Parameters
+        ----------
+        component : Component or str
+            The component.
+        callback : callable
+            It takes no arguments.
+        """
         node = self._broken(component)
 
         def tell() -> None:
@@ -130,14 +198,25 @@ class Run(Randomness):
         self._core.listeners.setdefault(node, []).append(tell)
 
     def on_fault(self, callback: Callable[[Fault, str], object]) -> None:
-        """Call ``callback(fault, stage)`` whenever a fault on real data is marked."""
+        """Call a function whenever a fault on real data reaches a stage.
+
+        Parameters
+        ----------
+        callback : callable
+            It is called with the `Fault` and the stage.
+        """
         self._fault_watchers.append(callback)
 
     def fail(self, component: Component | str | None = None, *, cause: Fault | str = "") -> None:
-        """Break `component`, which its own repair then mends; or, without one, halt the system.
+        """Fail a component, which is then repaired as usual; or take the whole system down.
 
-        `cause` is the outage's type, or the fault to blame, which is marked "failed" if the
-        system goes down.
+        Parameters
+        ----------
+        component : Component or str, optional
+            The component. Without one, the system is down until `repair`.
+        cause : Fault or str, optional
+            The outage's type; or the fault to blame, which is marked "failed" if the system goes
+            down.
         """
         was_down = self._core.down
         self._assign(self._broken(component), 1, cause.type if isinstance(cause, Fault) else cause)
@@ -149,7 +228,13 @@ class Run(Randomness):
         self._core.settle()
 
     def repair(self, component: Component | str | None = None) -> None:
-        """Mend `component` at once; or, without one, let a halted system go on."""
+        """Repair a component at once, or bring the system back after `fail`.
+
+        Parameters
+        ----------
+        component : Component or str, optional
+            The component; by default the system.
+        """
         node = self._broken(component)
         if component is not None and self._core.values[node]:
             for variable in repair_resets(self.system)[_name(component)]:
@@ -158,21 +243,49 @@ class Run(Randomness):
         self._core.settle()
 
     def get(self, variable: str) -> int:
-        """The value of one of the net's variables."""
+        """Read one of the net's variables.
+
+        Parameters
+        ----------
+        variable : str
+            The variable, or its name.
+
+        Returns
+        -------
+        int
+            Its value.
+        """
         return self._core.values[self._variable(variable)]
 
     def set(self, variable: str, value: int) -> None:
-        """Change one of the net's variables."""
+        """Change one of the net's variables.
+
+        Parameters
+        ----------
+        variable : str
+            The variable, or its name.
+        value : int
+            Its new value.
+        """
         self._assign(self._variable(variable), checks.whole(variable, value, None), variable)
         self._core.settle()
 
     def spawn(
         self, process: Callable[..., Process], *arguments: Any, on: Part | str, restart: bool = True
     ) -> None:
-        """Run ``process(run, *arguments)`` on a part. It is ended at once when the part goes down.
+        """Start a process on a part. It is ended at once when the part goes down.
 
-        With `restart` it starts afresh each time the part comes up, with nothing but what is in
-        `durable`. Without, it runs at most once, as a task that a hosted process hands off.
+        Parameters
+        ----------
+        process : callable
+            A generator function, called as ``process(run, *arguments)``.
+        *arguments
+            Its further arguments.
+        on : Part or str
+            The part.
+        restart : bool, default True
+            Whether it starts afresh each time that the part comes up, with only what is in
+            `durable`. Otherwise it runs at most once.
         """
         hosted = Hosted(self.env, lambda: process(self, *arguments))
         if not restart:
@@ -186,14 +299,33 @@ class Run(Randomness):
             hosted.start()
 
     def durable(self, part: Part | str) -> MutableMapping[str, Any]:
-        """A dictionary that outlasts the part's crashes. Values are copied in and out."""
+        """Get a part's stable storage, which outlasts its crashes.
+
+        Parameters
+        ----------
+        part : Part or str
+            The part.
+
+        Returns
+        -------
+        dict-like
+            The storage. Values are copied in and out.
+        """
         self._literal(part)
         return self._durable.setdefault(_name(part), Durable())
 
     def attach(self, resource: simpy.Resource, part: Part | str) -> None:
-        """Take a SimPy resource down with `part`. Requests then wait until it is up.
+        """Take a SimPy resource down whenever a part is down.
 
-        Each user is pre-empted: its process gets a ``simpy.Interrupt`` whose cause is ``Preempted``.
+        Requests then wait until it is up. Each user's process gets a ``simpy.Interrupt`` whose
+        cause is ``Preempted``.
+
+        Parameters
+        ----------
+        resource : Resource
+            The resource.
+        part : Part or str
+            The part.
         """
         attached = self._attached.setdefault(id(resource), Attached(resource))
         self.on_change(part, attached.changed)
@@ -201,17 +333,37 @@ class Run(Randomness):
             attached.changed(False)
 
     def invariant(self, name: str, holds: Callable[[], object]) -> None:
-        """Check ``holds()`` after every event. The system is down, for `name`, while it is false."""
+        """Check a condition after every event. The system is down while it is false.
+
+        Parameters
+        ----------
+        name : str
+            The cause that such an outage is given.
+        holds : callable
+            It takes no arguments, and returns whether the condition holds.
+        """
         if not callable(holds):
             raise InputError(f"invariant {name!r} needs a function to call, got {holds!r}")
         self._invariants.append((checks.name("an invariant", name), holds))
 
     def at_end(self, callback: Callable[[], object]) -> None:
-        """Call `callback` at the horizon. It may still `record`, and `fail` the system."""
+        """Call a function at the horizon, where it may still `record`, and `fail` the system.
+
+        Parameters
+        ----------
+        callback : callable
+            It takes no arguments.
+        """
         self._endings.append(callback)
 
     def score(self, danger: float) -> None:
-        """Say how near this run is to failing, higher being nearer. `estimate` splits on it."""
+        """Report how near this run is to failing. `estimate` uses it as an importance function.
+
+        Parameters
+        ----------
+        danger : float
+            Any number that is higher when failure is nearer.
+        """
         if type(danger) is not int and (type(danger) is not float or danger - danger):
             danger = checks.finite("a score", danger)
         self._score = danger
@@ -222,7 +374,15 @@ class Run(Randomness):
         return self._story is not None
 
     def note(self, text: object, *, at: Part | str = "") -> None:
-        """Add a line to what `explain` tells of this run, on the part or node `at`."""
+        """Add a line to what `explain` shows of this run.
+
+        Parameters
+        ----------
+        text : object
+            The line.
+        at : Part or str, optional
+            The part or node that it belongs to.
+        """
         if self._story is not None:
             self._tell("note", _name(at), str(text))
 
@@ -236,7 +396,21 @@ class Run(Randomness):
         sent: float,
         why: str = "",
     ) -> None:
-        """Tell `explain` that a message was "sent", "lost" or "delivered". Links do this themselves."""
+        """Tell `explain` of a message. Links and networks do this themselves.
+
+        Parameters
+        ----------
+        fate : str
+            "sent", "lost" or "delivered".
+        payload : object
+            Its contents.
+        source, destination : str
+            Its ends.
+        sent : float
+            When it was sent.
+        why : str, optional
+            Why it was lost.
+        """
         if self._story is not None:
             text = f"{payload} ({why})" if why else str(payload)
             self._tell(checks.choice("fate", fate, FATES), source, text, destination, sent)
@@ -280,7 +454,15 @@ class Run(Randomness):
         self._over = True
 
     def record(self, measure: str, value: float) -> None:
-        """Add one observation to a measure of your own. The result gives their mean."""
+        """Add one observation to a measure of your own. The result gives their mean.
+
+        Parameters
+        ----------
+        measure : str
+            The measure's name.
+        value : float
+            The observation.
+        """
         if self._over:
             warn(f"{measure!r} was recorded after its run had ended: use run.at_end.")
         if measure not in self._samples:
@@ -296,11 +478,27 @@ class Run(Randomness):
             self._note(SAMPLE, "", measure, value=value)
 
     def log_error(self, part: Part | str, type: str) -> None:
-        """Put a point event in the trace, as a machine's error log would."""
+        """Put a point event in the trace, as a machine's error log would.
+
+        Parameters
+        ----------
+        part : Part or str
+            What had the error.
+        type : str
+            The error's type.
+        """
         self._note(ERROR, _name(part), type)
 
     def follow(self, fault: Fault, component: Component | str) -> None:
-        """End `fault` when `component` is next repaired."""
+        """End a fault when a component is next repaired.
+
+        Parameters
+        ----------
+        fault : Fault
+            The fault.
+        component : Component or str
+            The component.
+        """
         name = _name(component)
         if name not in self._lasting:
             self._lasting[name] = []

@@ -16,10 +16,24 @@ from depend.stats.distribution import Floats, shares
 
 @dataclass(frozen=True, kw_only=True)
 class Biasing:
-    """A scheme of failure biasing. As it stands it is simple failure biasing; subclass it.
+    """Simple failure biasing, and the base class for schemes of your own.
 
-    While something is broken, a further failure is forced before it is mended with `probability`,
-    and `weights` says which. The estimate is unbiased whatever the scheme; only its cost changes.
+    The estimate is unbiased whatever the scheme. Only its cost changes.
+
+    Parameters
+    ----------
+    probability : float, default 0.5
+        While something is broken, a further failure is forced before the repair with this
+        probability.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> system = tmr.build(mttf=1e6, mttr=1)
+    >>> found = dp.estimate(system, "unavailability", method=dp.Biasing(probability=0.7))
+    >>> f"{found.value:.0e}"
+    '6e-12'
     """
 
     probability: float = 0.5
@@ -28,7 +42,20 @@ class Biasing:
         checks.fraction("the probability of Biasing", self.probability)
 
     def weights(self, state: Mapping[str, int], rates: Mapping[str, float]) -> Sequence[float]:
-        """A weight for each failure that can happen, from the variables and the failures' rates."""
+        """Say which failure to force.
+
+        Parameters
+        ----------
+        state : dict
+            The value of each of the net's variables, by name.
+        rates : dict
+            The rate of each failure that can happen, by name.
+
+        Returns
+        -------
+        list of float
+            A positive weight for each of those failures, in their order.
+        """
         return list(rates.values())
 
 

@@ -15,10 +15,27 @@ from depend.model.parts import Component, Part, part_list, under
 
 @dataclass(frozen=True, eq=False)
 class FunctionalDependency(Gate):
-    """FDEP and PDEP: while the first of its `parts` is down, so are the others, which are components.
+    """A functional dependency (FDEP, PDEP): while a trigger is down, so are its dependents.
 
-    They follow with one `probability` for all, after the trigger and one by one in their order.
-    It is never down itself: list it in ``System(parts=...)``.
+    The dependents fail after the trigger, one by one in their order. The gate is never down itself:
+    list it in ``System(parts=...)``.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        The trigger, and then the dependents, which are components.
+    probability : float, default 1
+        The probability that the dependents follow. It is drawn once for all of them.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> power, cpu = dp.BasicEvent("power", failure=dp.Exponential(mean=100)), dp.BasicEvent("cpu")
+    >>> system = dp.System(cpu, parts=[dp.FunctionalDependency("feeds", [power, cpu])])
+    >>> round(dp.solve(system, "mttf"))
+    100
     """
 
     _: KW_ONLY

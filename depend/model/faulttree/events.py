@@ -13,11 +13,33 @@ PERMITS = "permits"  # the key of the conditions under which a component may fai
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BasicEvent(Component):
-    """A component as fault trees describe one.
+    """A basic event of a fault tree: a component that may have a fixed probability, or be a spare.
 
-    With a `probability` and no `failure` time it has failed from the start, with that probability.
-    With both, that is the probability that it can fail at all. While it waits as a spare of a
-    `SpareGate` it ages at the speed `dormancy`: 0 is cold and 1 is hot.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    failure : DistributionLike, optional
+        The time to failure, from new or from a repair. Without it, only injectors cause faults.
+    repair : DistributionLike, optional
+        The time to repair. Without it, a failed unit stays down.
+    crew : RepairCrew, optional
+        The repair waits for a free member of this crew. Without one, it starts at once.
+    fails_while_down : bool, default True
+        Whether the unit goes on ageing during an outage that needs no repair, such as a transient
+        fault.
+    probability : float, optional
+        Without `failure`, the probability that it has failed from the start. With `failure`, the
+        probability that it can fail at all.
+    dormancy : float, default 1
+        The speed at which it ages while it waits in a `SpareGate`: 0 is cold and 1 is hot.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> valves = dp.BasicEvent("valve", probability=0.1).copies(2)
+    >>> round(dp.solve(dp.System(dp.Parallel("both stuck", valves)), "unreliability"), 6)
+    0.01
     """
 
     probability: float | None = None

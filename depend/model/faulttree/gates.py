@@ -37,9 +37,25 @@ class Gate(Part):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cardinality(Gate):
-    """Down while the number of its `parts` that are down is from `least` to `most`.
+    """A gate that is down while the number of its inputs that are down is in a range.
 
-    With both 0 it is NOT or NOR; with both 1 and two parts it is XOR.
+    With both limits 0 it is NOT or NOR. With both 1 and two inputs it is XOR.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its inputs.
+    least, most : int
+        The ends of the range, which are included.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> events = dp.BasicEvent("event", probability=0.1).copies(2)
+    >>> round(dp.solve(dp.System(dp.Cardinality("xor", events, least=1, most=1)), "unreliability"), 6)
+    0.18
     """
 
     least: int
@@ -59,7 +75,23 @@ class Cardinality(Gate):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HouseEvent(Part):
-    """A switch in a fault tree: always down if it `holds`, and otherwise always up."""
+    """A house event: a switch in a fault tree that is always down or always up.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    holds : bool
+        Whether the event has occurred, so that it counts as down.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> pump = dp.BasicEvent("pump", probability=0.1)
+    >>> top = dp.Parallel("no flow", [pump, dp.HouseEvent("bypass shut", holds=True)])
+    >>> round(dp.solve(dp.System(top), "unreliability"), 6)
+    0.1
+    """
 
     holds: bool
 

@@ -32,10 +32,29 @@ class _Priority(Gate):
 
 
 class PriorityAnd(_Priority):
-    """PAND: down while all its `parts` are, if they failed from first to last.
+    """A priority AND gate (PAND): down while all its inputs are, if they failed from first to last.
 
-    Parts that fail at once are in order if it is `inclusive`. One that failed too early must be
-    repaired, and fail again in its turn.
+    An input that failed too early must be repaired, and fail again in its turn.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its inputs, in order.
+    inclusive : bool, default True
+        Whether inputs that fail at the same moment count as in order.
+
+    Examples
+    --------
+    Two like events come in order half of the time:
+
+    >>> import math
+    >>> import depend as dp
+    >>> events = dp.BasicEvent("event", failure=dp.Exponential(rate=1)).copies(2)
+    >>> system = dp.System(dp.PriorityAnd("in order", events))
+    >>> round(dp.solve(system, "unreliability", horizon=math.inf), 6)
+    0.5
     """
 
     def declare(self, net: Builder) -> Expression:
@@ -54,9 +73,25 @@ class PriorityAnd(_Priority):
 
 
 class PriorityOr(_Priority):
-    """POR: down while the first of its `parts` is, if that failed while all the others were up.
+    """A priority OR gate (POR): down while its first input is, if that failed before the others.
 
-    One that fails at the same moment counts as later if it is `inclusive`.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its inputs.
+    inclusive : bool, default True
+        Whether another input that fails at the same moment counts as later.
+
+    Examples
+    --------
+    >>> import math
+    >>> import depend as dp
+    >>> events = dp.BasicEvent("event", failure=dp.Exponential(rate=1)).copies(4)
+    >>> system = dp.System(dp.PriorityOr("first", events))
+    >>> round(dp.solve(system, "unreliability", horizon=math.inf), 6)
+    0.25
     """
 
     def declare(self, net: Builder) -> Expression:

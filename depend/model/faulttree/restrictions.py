@@ -34,9 +34,24 @@ class _Restriction(Gate):
 
 
 class SequenceEnforcer(_Restriction):
-    """SEQ: each of its `parts` can fail only once those before it have.
+    """A sequence enforcer (SEQ): each input can fail only once those before it have.
 
     It is never down itself: list it in ``System(parts=...)``.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        Its inputs, in order.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> first, second = dp.BasicEvent("seal", failure=dp.Exponential(mean=100)).copies(2)
+    >>> system = dp.System(second, parts=[dp.SequenceEnforcer("order", [first, second])])
+    >>> round(dp.solve(system, "mttf"))
+    200
     """
 
     def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
@@ -44,9 +59,25 @@ class SequenceEnforcer(_Restriction):
 
 
 class MutualExclusion(_Restriction):
-    """Only one of its `parts` can be down, as a valve is stuck either open or shut.
+    """A restriction that lets only one of its inputs be down, as a valve sticks open or shut.
 
     It is never down itself: list it in ``System(parts=...)``.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        The events that exclude one another.
+
+    Examples
+    --------
+    >>> import math
+    >>> import depend as dp
+    >>> modes = dp.BasicEvent("stuck", failure=dp.Exponential(rate=1)).copies(2)
+    >>> system = dp.System(modes[0], parts=[dp.MutualExclusion("one mode", modes)])
+    >>> round(dp.solve(system, "unreliability", horizon=math.inf), 6)
+    0.5
     """
 
     def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:

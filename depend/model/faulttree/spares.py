@@ -11,12 +11,30 @@ from depend.model.parts import Part, under
 
 
 class SpareGate(Gate):
-    """Uses the first of its `parts` that is up and that no other such gate holds; down if there is none.
+    """A spare gate: it uses its first input that is up and free, and is down if there is none.
 
-    A part may be a whole subtree. Its `BasicEvent`s age at their `dormancy` until it is used, here or by
-    another gate. Of two
-    gates that need one spare at once, the one that comes first in the system gets it. A gate that is
-    itself a waiting spare claims its own spares all the same, but leaves them dormant.
+    An input may be a whole subtree, and may be shared with other gates. Its basic events age at
+    their ``dormancy`` until some gate uses it. If two gates need one spare at once, the one that
+    comes first in the system gets it. A gate that is itself a waiting spare claims its own spares,
+    but leaves them dormant.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    parts : list of Part
+        The primary, and then the spares in order of use.
+
+    See Also
+    --------
+    components.Server
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> pumps = dp.BasicEvent("pump", failure=dp.Exponential(mean=100), dormancy=0).copies(2)
+    >>> round(dp.solve(dp.System(dp.SpareGate("cold standby", pumps)), "mttf"))
+    200
     """
 
     def declare(self, net: Builder) -> Expression:

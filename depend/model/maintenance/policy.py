@@ -19,10 +19,26 @@ COST = "cost"
 
 @dataclass(frozen=True, eq=False)
 class Maintenance(Part):
-    """The base of policies, which go in ``System(maintenance=...)``.
+    """The base of maintenance policies, which go in ``System(maintenance=...)``.
 
-    `targets` are components; a group stands for those in it. A policy with a price adds to the
-    measure ``cost``, the mean cost per unit of time.
+    A policy with a price adds to the measure "cost", the mean cost per unit of time.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+
+    See Also
+    --------
+    ProofTest, Inspection, AgeReplacement, BlockReplacement, ImperfectRepair, SpareStock, Costs
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> isinstance(dp.ProofTest("test", [dp.Component("valve")], interval="1 y"), dp.Maintenance)
+    True
     """
 
     targets: Sequence[Part]
@@ -130,9 +146,28 @@ def charge_rate(net: Builder, rate: Expression | float) -> None:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Costs(Maintenance):
-    """The price of each `failure` of a target's components, and of a unit of a target's `downtime`.
+    """The prices of failures and of downtime, which add to the measure "cost".
 
-    For the system's downtime, make its root a target. A failure is one that needs a repair.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The parts to charge for. For the system's downtime, make its root a target.
+    failure_cost : float, default 0
+        The price of each failure that needs a repair, of any component in a target.
+    downtime_cost : float, default 0
+        The price of one unit of time for which a target is down.
+
+    Examples
+    --------
+    One failure and one hour of downtime in every 100 hours:
+
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", failure=dp.Exponential(mean=99), repair=dp.Exponential(mean=1))
+    >>> costs = dp.Costs("costs", [unit], failure_cost=200, downtime_cost=100)
+    >>> round(dp.solve(dp.System(unit, maintenance=[costs]), "cost"), 6)
+    3.0
     """
 
     failure_cost: float = 0.0

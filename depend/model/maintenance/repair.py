@@ -18,11 +18,31 @@ _MOST_REPAIRS = 1000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImperfectRepair(Maintenance):
-    """Repairs of the `targets` that may fail, or that leave them worse than new.
+    """Repairs that may have to be done again, or that leave a unit worse than new.
 
-    A repair works with probability `success`, and is otherwise done again. Each one multiplies the
-    length of later lives by `life_factor`, which is the geometric process. The repair of failure number
-    `renew_after` makes the target new again, as does any replacement.
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    success : float, default 1
+        The probability that a repair works. If it does not, it is done again.
+    life_factor : float, default 1
+        Each repair multiplies the length of later lives by this (the geometric process).
+    renew_after : int, optional
+        The repair of the failure with this number makes the unit new again, as any replacement
+        does.
+
+    Examples
+    --------
+    If half of all repairs work, they take twice as long:
+
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", failure=dp.Exponential(mean=98), repair=dp.Exponential(mean=1))
+    >>> system = dp.System(unit, maintenance=[dp.ImperfectRepair("redo", [unit], success=0.5)])
+    >>> round(dp.solve(system, "unavailability"), 6)
+    0.02
     """
 
     success: float = 1.0
@@ -61,12 +81,38 @@ class ImperfectRepair(Maintenance):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpareStock(Maintenance):
-    """A shelf of `size` spare parts, of which each repair of a target needs one.
+    """A stock of spare parts, of which each repair needs one, with one-for-one reordering.
 
-    One is ordered for each that is asked for, at `cost`, and comes after `lead_time`. When several
-    targets wait, the first listed is served first. A spare on the shelf costs `holding_cost` per unit of
-    time. Planned replacements bring their own parts. The reward ``NAME.stockout`` is the share of time
-    for which a repair waits for a spare.
+    When several targets wait, the first listed is served first. Planned replacements bring their
+    own parts. The measure "NAME.stockout" is the share of time for which a repair waits for a
+    spare.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    size : int
+        How many spares a full stock holds.
+    lead_time : DistributionLike or Time
+        The time from ordering a spare to its arrival.
+    cost : float, default 0
+        The price of one spare.
+    holding_cost : float, default 0
+        The price of keeping one spare in stock for one unit of time.
+
+    Examples
+    --------
+    With no stock, each repair waits 9 hours for its part:
+
+    >>> import depend as dp
+    >>> unit = dp.Component("unit", failure=dp.Exponential(mean=90), repair=dp.Exponential(mean=1))
+    >>> stock = dp.SpareStock("shelf", [unit], size=0, lead_time=dp.Exponential(mean=9))
+    >>> round(dp.solve(dp.System(unit, maintenance=[stock]), "unavailability"), 6)
+    0.1
     """
 
     size: int

@@ -49,10 +49,32 @@ def _in_service(net: Builder, unit: Unit, failed: Expression) -> Expression:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AgeReplacement(Maintenance):
-    """A target that reaches `age` since it was last repaired or replaced is replaced by a new one.
+    """Age replacement: a unit is replaced by a new one when it reaches a given age.
 
-    It is down for the `duration` of that, which costs `cost`. Age is calendar time, and goes
-    on through a failure that is hidden.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    age : Time
+        The calendar time since its last repair or replacement. It goes on through a hidden failure.
+    duration : DistributionLike or Time, optional
+        How long the unit is down for a replacement.
+    cost : float, default 0
+        The price of one replacement.
+
+    Examples
+    --------
+    A belt that would break at 100 hours never does:
+
+    >>> import depend as dp
+    >>> belt = dp.Component("belt", failure=dp.Constant(100))
+    >>> system = dp.System(belt, maintenance=[dp.AgeReplacement("change", [belt], age=90, cost=5)])
+    >>> dp.simulate(system, horizon=1000, runs=10)["failures"].value
+    0.0
     """
 
     age: Time
@@ -88,10 +110,37 @@ class AgeReplacement(Maintenance):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BlockReplacement(Periodic):
-    """Every `interval`, each of the `targets` is replaced by a new one, whatever its age or state.
+    """Block replacement: units are replaced by the calendar, whatever their age or state.
 
-    It is down for the `duration` of that, which costs `cost`. `first` and `staggered` are as in a
-    `ProofTest`.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    interval : Time
+        The time between two visits to a target.
+    first : Time, optional
+        The time of the first visit; by default one interval.
+    staggered : bool, default False
+        Whether the targets' visits are spread evenly over the interval.
+    cost : float, default 0
+        The price of replacing one target.
+    duration : DistributionLike or Time, optional
+        How long a target is down for a replacement.
+
+    Examples
+    --------
+    Ten replacements in 1,000 hours, at 5 each:
+
+    >>> import depend as dp
+    >>> lamp = dp.Component("lamp", failure=dp.Weibull(shape=3, scale=200))
+    >>> policy = dp.BlockReplacement("relamp", [lamp], interval=99, cost=5)
+    >>> result = dp.simulate(dp.System(lamp, maintenance=[policy]), horizon=1000, runs=10)
+    >>> round(result["cost"].value, 6)
+    0.05
     """
 
     duration: DistributionLike | Time | None = None
@@ -107,12 +156,45 @@ class BlockReplacement(Periodic):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inspection(Periodic):
-    """The `targets` degrade before they fail, and are inspected for that every `interval`.
+    """Periodic inspections that may find a defect before it becomes a failure.
 
-    This is the delay-time model. A defect appears a time from `onset` after each renewal, and the
-    target's own `failure` time runs from there. An inspection costs `cost` for each target, and sees a
-    defect with probability `detection`. The target is then replaced, for `replacement_cost`, and is
-    down for the `duration` of that. `first` and `staggered` are as in a `ProofTest`.
+    This is the delay-time model. The target's own ``failure`` time runs from the onset of the
+    defect.
+
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    interval : Time
+        The time between two visits to a target.
+    first : Time, optional
+        The time of the first visit; by default one interval.
+    staggered : bool, default False
+        Whether the targets' visits are spread evenly over the interval.
+    cost : float, default 0
+        The price of one visit to one target.
+    onset : DistributionLike
+        The time from new to the defect.
+    detection : float, default 1
+        The probability that one inspection finds a defect. The target is then replaced.
+    duration : DistributionLike or Time, optional
+        How long a target is down for that replacement.
+    replacement_cost : float, default 0
+        The price of that replacement.
+
+    Examples
+    --------
+    Inspections that find nothing leave a life of 900 + 100 hours:
+
+    >>> import depend as dp
+    >>> belt = dp.Component("belt", failure=dp.Exponential(mean=100))
+    >>> visits = dp.Inspection("look", [belt], interval=50, onset=dp.Exponential(mean=900), detection=0)
+    >>> round(dp.solve(dp.System(belt, maintenance=[visits]), "mttf"))
+    1000
     """
 
     onset: DistributionLike

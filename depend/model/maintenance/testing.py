@@ -65,14 +65,44 @@ def hiding_of(net: Builder, unit: Unit) -> Hiding | None:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProofTest(Periodic):
-    """Failures of the `targets` stay hidden until a test, held every `interval`, finds them.
+    """Periodic proof tests: failures stay hidden until a test finds them.
 
-    Repair starts then; a target with no `repair` time is restored by the test itself. A share
-    `diagnostic_coverage` of failures is found at once. Of the others a test finds the share
-    `coverage`, and the rest wait for another `ProofTest` with a greater one.
+    Repair starts when a failure is found. A target with no ``repair`` time is restored by the test
+    itself.
 
-    The `first` test is after one interval, unless given. `staggered` spreads the targets' tests evenly
-    over the interval. A target is down for the `duration` of its test, which costs `cost`.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, traces and pictures, unique within a system.
+    targets : list of Part
+        The components to maintain. A group stands for those in it.
+    interval : Time
+        The time between two visits to a target.
+    first : Time, optional
+        The time of the first visit; by default one interval.
+    staggered : bool, default False
+        Whether the targets' visits are spread evenly over the interval.
+    cost : float, default 0
+        The price of one visit to one target.
+    coverage : float, default 1
+        The proof test coverage: the share of undetected failures that this test finds. The rest
+        wait for another `ProofTest` with a greater coverage.
+    diagnostic_coverage : float, default 0
+        The share of failures that are found at once.
+    duration : DistributionLike or Time, optional
+        How long a target is down for its test.
+
+    Examples
+    --------
+    PFDavg, the long-run unavailability, is close to half the rate times the interval:
+
+    >>> import depend as dp
+    >>> valve = dp.Component("valve", failure=dp.Exponential(rate=1e-6))
+    >>> system = dp.System(valve, maintenance=[dp.ProofTest("test", [valve], interval=1000)])
+    >>> round(dp.solve(system, "unavailability"), 6)
+    0.0005
     """
 
     coverage: float = 1.0

@@ -38,12 +38,27 @@ _DRAWS = 2000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Result):
-    """The `measured` trace's analysis beside that of each model's `simulated` trace.
+    """The result of `calibrate`: the log's measures beside those of each fitted model.
 
-    `ranking` has the typical ``factor`` between each model's measures and the log's, and in
-    ``held_out`` the same for its predictions, from three origins, of the part of the log after each. It
-    lists the best predictor first. `held_out` shows the measures from the first origin. `forecast` gives
-    prediction intervals for the next period.
+    Attributes
+    ----------
+    measured : Analysis
+        The analysis of the log.
+    simulated : dict
+        The analysis of each model's simulated trace.
+    ranking : DataFrame
+        The models, best predictor first. "factor" is the typical factor between a model's measures
+        and the log's, and "held_out" the same for its predictions.
+    comparison : DataFrame
+        The measures side by side.
+    held_out : DataFrame
+        The same for the span after the first origin.
+    k : int
+        How many components the fitted systems need up.
+    warnings : tuple of str
+        Reasons for care.
+    forecast : Forecast
+        Prediction intervals for the next period.
     """
 
     measured: Analysis
@@ -86,7 +101,26 @@ class Calibration(Result):
         repair: DistributionLike | None = None,
         crew: RepairCrew | None = None,
     ) -> System:
-        """One of the models (by default the best) as a `System`, with any what-if changes."""
+        """Build one of the fitted models, with any changes.
+
+        Parameters
+        ----------
+        model : str, optional
+            Its name; by default the best.
+        k : int, optional
+            How many components must be up.
+        population : int, optional
+            How many components there are.
+        repair : DistributionLike, optional
+            Another repair time, in hours.
+        crew : RepairCrew, optional
+            A crew that repairs wait for.
+
+        Returns
+        -------
+        System
+            The system, in hours.
+        """
         model = checks.choice("model", model or self.best, self.simulated)
         size = self._fitted.size if population is None else population
         return self._fitted.system(model, self.k if k is None else k, size, repair, crew)
@@ -106,11 +140,40 @@ class Calibration(Result):
         seed: int = 1,
         **options: Any,
     ) -> Propagation:
-        """A measure of `build`'s system over the coming `horizon`, with the log's uncertainty in it.
+        """Predict a measure of a fitted system, with the log's uncertainty in the interval.
 
-        The failure rate and the repair times are drawn as they may be then, given how little the log says
-        of them and how they have drifted. `study`, `samples` and `options` are as in `propagate`. The
-        default model is the best of those that have such rates.
+        The failure rate and the repair times are drawn as they may be over the horizon, given how
+        little the log says of them and how they have drifted.
+
+        Parameters
+        ----------
+        measure : str
+            The measure.
+        horizon : float
+            The coming time, in hours or as in "1 y".
+        model : str, optional
+            The model's name; by default the best of those that have such rates.
+        k : int, optional
+            How many components must be up.
+        population : int, optional
+            How many components there are.
+        repair : DistributionLike, optional
+            Another repair time, in hours.
+        crew : RepairCrew, optional
+            A crew that repairs wait for.
+        study : str, default "simulate"
+            "simulate", "estimate" or "solve".
+        samples : int, default 100
+            How many draws of the rates.
+        seed : int, default 1
+            The seed of all random draws. The same seed gives the same result.
+        **options
+            Further arguments of the study, such as ``runs=``.
+
+        Returns
+        -------
+        Propagation
+            The measure, with a 95% interval.
         """
         rated = [name for name in self.ranking["model"] if name != "semi-markov"]
         chosen = checks.choice("model for a what-if:", model or next(iter(rated), ""), rated)
@@ -211,12 +274,42 @@ def calibrate(
     seed: int = 1,
     workers: Workers = 1,
 ) -> Calibration:
-    """Fit models to a trace's outages, simulate each, and run the same estimators on all.
+    """Fit system models to a log, and rank them by how well they predict it.
 
-    The models are "exponential" and "renewal" (independent, with fitted lives and repairs), and for several
-    components "bursts" and "semi-markov" (the measured process of the number down). They are ranked by how
-    they predict: each is fitted up to three origins in the last `holdout` of the observation, and judged on
-    what follows. A list of failures with no repair times gives models whose repairs take no time.
+    Each model is simulated, and its trace is measured by the same estimators as the log. A list of
+    failures with no repair times gives models whose repairs take no time.
+
+    Parameters
+    ----------
+    trace : Trace
+        The records, from `read_log` or from ``simulate(..., trace=True)``.
+    models : str or list of str, optional
+        Any of "exponential" and "renewal" (independent units with fitted lives and repairs), and
+        for several components "bursts" and "semi-markov" (the measured process of the number down).
+        By default it is all that apply.
+    k : int, optional
+        How many components the fitted systems need up.
+    holdout : float, default 1/3
+        The share of the observation kept for testing. Each model is fitted up to three origins in
+        it, and judged on what follows.
+    runs : int, optional
+        How many runs of each model, each as long as the log.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+
+    Returns
+    -------
+    Calibration
+        The ranking, and the means to build each model as a `System`.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> fitted = dp.calibrate(dp.read_log("alberta"), models=["exponential"], runs=20)
+    >>> round(dp.solve(fitted.build(), "unavailability"), 4)
+    0.0012
     """
     if len(of_kind(require_trace(trace, "calibrate"), LIFETIME)):
         raise InputError(

@@ -40,13 +40,15 @@ from depend.studies.estimate.restating import of_property, timeless
 from depend.studies.estimate.result import Estimation
 from depend.studies.estimate.sampling import Sample
 
+DEFAULT_PRECISION = 0.05
+
 
 def estimate(
     system: System,
     measure: str,
     *,
     horizon: Time | None = None,
-    rel_error: float = 0.05,
+    rel_error: float = DEFAULT_PRECISION,
     seed: int = 1,
     engine: str = "auto",
     workers: Workers = 1,
@@ -54,16 +56,64 @@ def estimate(
     budget: float = 60.0,
     warmup: Time | None = None,
 ) -> Estimation:
-    """Estimate one measure, however small, until `rel_error` or until `budget` seconds are spent.
+    """Estimate one measure, however small, by importance sampling and splitting.
 
-    `method` is "auto", "plain", "forcing", "simple", "balanced", "distance", "splitting" or a
-    `Biasing`. A reward is averaged over `horizon`, or without one over the long run. If the system
-    does not regenerate, the long run is sampled in windows after a `warmup`, chosen from the model
-    unless given. For a complement such as reliability, `rel_error` applies to the small quantity.
-    Check `converged` before using the value: a spent budget gives what is known so far.
+    Check ``result.converged`` before using the value: a spent budget gives what is known so far.
 
-    `measure` may also be a property in PRISM's language. `unreliability` over an infinite horizon is
-    the chance of ever failing.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    measure : str
+        "unreliability", "interval_unavailability", "point_unavailability", "failures",
+        "unavailability" or "mttf"; a complement such as "reliability"; a reward; or a property in
+        PRISM's language.
+    horizon : Time, optional
+        The mission time: a number in the system's time unit, or a time such as "5 y". Without it, a
+        reward is averaged over the long run. An infinite one gives the probability of ever failing.
+    rel_error : float, default 0.05
+        Stop once the 95% half-width is this share of the value. For a complement it applies to the
+        small quantity.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    engine : str, default "auto"
+        "compiled", "simpy", or "auto" for the compiled engine whenever the model allows it.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+    method : str or Biasing, default "auto"
+        "auto", "distance", "splitting", "simple", "balanced", "forcing", "plain", or a scheme of
+        your own.
+    budget : float, default 60
+        The most seconds of real time to spend.
+    warmup : Time, optional
+        If the system does not regenerate, the long run is sampled after this time. By default it is
+        chosen from the model.
+
+    Returns
+    -------
+    Estimation
+        The value with its 95% interval, and diagnostics.
+
+    See Also
+    --------
+    simulate, solve
+
+    Notes
+    -----
+    The estimator is unbiased whatever the method, which changes only its cost. The manual's page on
+    methods gives the formulas and the checks behind ``converged``.
+
+    Examples
+    --------
+    A triplex with MTTF 1e7 and MTTR 10 fails at about 6 * 10 / 1e14 an hour:
+
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> found = dp.estimate(tmr.build(mttf=1e7), "unreliability", horizon=1000, rel_error=0.02)
+    >>> found.converged, f"{found.value:.0e}"
+    (True, '6e-10')
     """
     net = lowered(require_system(system))
     again = partial(

@@ -22,22 +22,55 @@ if TYPE_CHECKING:
 _LABELS = {
     "effective_samples": "effective sample size",
     "largest_share": "largest sample's share",
-    "gain": "gain over plain simulation",
+    "gain": "gain from biasing",
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimation(Result, Estimate):
-    """An `Estimate`, with how it was reached and whether to trust it.
+    """The result of `estimate`: an `Estimate`, with how it was reached and whether to trust it.
 
-    `converged` is true only if the precision was reached and no second opinion disagreed; `checks`
-    names those that were passed, and `stopped` says why it ended. `samples` counts the runs that were
-    branched from, `events` the work, and `hits` how often a branch earned something.
-    `effective_samples` is the effective sample size, and `largest_share` the heaviest sample's part
-    of the value. `gain` is roughly how many times more events plain simulation would need. `paths`
-    lists the sets of faults that contribute most, with their shares, and `history` the estimate as
-    the samples grew. `unsteered` names the streams of randomness that were left as they are, and
-    `unsteered_bound` is then the upper limit from unbiased runs, which cannot have left them out.
+    Attributes
+    ----------
+    value, low, high, stderr, confidence : float
+        As in `Estimate`. An MTTF is in the system's time unit.
+    measure : str
+        The measure.
+    horizon : float
+        The mission time, in the system's time unit, or None for the long run.
+    seed : int
+        The seed.
+    engine, method : str
+        The engine and the method that ran.
+    converged : bool
+        Whether the precision was reached and no check disagreed.
+    stopped : str
+        Why it ended.
+    samples : int
+        How many plain runs were made, each with its branches.
+    events : int
+        How many activities fired, which measures the work.
+    hits : int
+        How many branches added to the value. With none, the interval is only a bound.
+    effective_samples : float
+        The effective sample size.
+    largest_share : float
+        The largest single sample's share of the value.
+    gain : float
+        Roughly how many times more events the same method would need with no biasing. It leaves out
+        what is gained by taking modules apart.
+    paths : tuple
+        The sets of faults that contribute most, each with its share.
+    history : tuple
+        Pairs of a number of samples and the estimate from those.
+    warnings : tuple of str
+        Reasons for care.
+    checks : tuple of str
+        The names of the checks that it passed.
+    unsteered : tuple of str
+        The random streams that were sampled at their natural probabilities.
+    unsteered_bound : float
+        If there are any, the upper limit from the plain runs, which cannot have left them out.
     """
 
     measure: str

@@ -27,11 +27,36 @@ def explain(
     seed: int | None = None,
     shrink: bool = True,
 ) -> Explanation:
-    """Replay one run, and tell its faults, outages, messages and notes up to its first failure.
+    """Replay one run up to its first failure, and reduce it to the faults that matter.
 
-    `run` is one of a campaign's `failing_runs`, with that campaign's `horizon` and `seed` (1); or one
-    of an estimate's, which needs neither; or a `FaultSchedule`. With `shrink`, a run that fails is cut
-    down to a minimal set of faults that still fails it. If many are left, a simpler run is sought.
+    A time is a number in the model's time unit, or text with a unit, such as "30 min".
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    run : int or str or FaultSchedule
+        One of a campaign's or an estimate's ``failing_runs``, or a `FaultSchedule`.
+    horizon : Time, optional
+        The campaign's mission time. A run from an estimate needs none.
+    seed : int, optional
+        The campaign's seed; by default 1. A run from an estimate needs none.
+    shrink : bool, default True
+        Whether to find a minimal set of faults that still fails the run, by delta debugging.
+
+    Returns
+    -------
+    Explanation
+        The run's faults, outages, messages and notes, and the minimal run.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> system = tmr.build()
+    >>> run = dp.simulate(system, horizon=1000, runs=200).failing_runs[0]
+    >>> len(dp.explain(system, run=run, horizon=1000).minimal.schedule.faults)
+    2
     """
     engine = SimPyEngine(require_system(system), trace=True, toggles=False)
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)

@@ -12,13 +12,32 @@ from depend.studies.explain.schedule import FaultSchedule
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Explanation(Result):
-    """One run up to its first failure, if it `failed`: at `time`, in the model's unit, by `cause`.
+    """The result of `explain`. Its table has a row for each fault, outage, message and note.
 
-    Its table has a row for each fault, outage, message and note. `schedule` holds the run's faults.
-    `minimal` explains the run with the fewest of them that still fails, so ``minimal.schedule`` suits
-    a regression test. It is None if the run did not fail, or was not shrunk. Where many faults
-    are needed only for their timing, `simpler` is another run, shrunk too, that fails by the same
-    cause with fewer.
+    Attributes
+    ----------
+    name : str
+        The system's name.
+    horizon : float
+        The mission time, in `time_unit`.
+    time_unit : str
+        The system's time unit.
+    failed : bool
+        Whether the run failed.
+    time : float
+        When it did, in `time_unit`.
+    cause : str
+        Why it did.
+    schedule : FaultSchedule
+        The run's faults.
+    minimal : Explanation
+        The run with the fewest of them that still fails, whose schedule suits a regression test. It
+        is None if the run did not fail, or was not shrunk.
+    simpler : Explanation
+        Where many faults are needed only for their timing, another run that fails by the same cause
+        with fewer.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     name: str

@@ -12,15 +12,30 @@ Place = tuple[float, str, int, tuple[int, ...]]
 
 @dataclass(frozen=True, repr=False)
 class FaultSchedule:
-    """A run for `explain` that has these `faults` and no others. It prints as Python.
+    """A run for `explain` that has some given faults and no others. It prints as Python.
 
-    Each fault is (time, name, number). The name is an activity's, such as an injector, and the number
-    its outcome, such as the target. Or the name is the stream of a `run.chance`, whose rarer side
-    comes up at its first toss from that time on, after that number of others.
+    Parameters
+    ----------
+    faults : list of tuple
+        Each is (time, name, number). The name is an activity's, such as an injector, and the number
+        is its outcome, such as the target. Or the name is the stream of a `Run.chance`, whose rarer
+        result comes at its first use from that time on, after that number of others.
+    seed, run : int, optional
+        All other randomness is that of this run under this seed.
+    places : list of tuple, optional
+        Where faults on real data strike.
+    draws : list of tuple, optional
+        Which of its draws an activity takes next at the time of a fault, so that a repair lasts as
+        long as it did among more faults.
+    keys : list of tuple, optional
+        When the random streams change, in a run that `estimate` found.
 
-    All other randomness is that of `run` under `seed`. `places` say where faults on real data strike.
-    `draws` say which of its draws an activity takes next, at the time of a fault, so that a repair lasts
-    as long as it did among more faults. `keys` say when the streams change, in a run that `estimate` found.
+    Examples
+    --------
+    >>> import depend as dp
+    >>> lamp = dp.System(dp.Component("lamp", failure=dp.Exponential(mean=1e6)))
+    >>> dp.explain(lamp, run=dp.FaultSchedule([(5.0, "lamp fails", 0)]), horizon=10).time
+    5.0
     """
 
     faults: Sequence[Entry]

@@ -24,11 +24,29 @@ DORMANT, FAILURES = OUTCOMES[:2], OUTCOMES[4:]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiment(NamedEstimates):
-    """A `table` with a row for each injection, and the share of each outcome among all `faults`.
+    """The result of `inject`. ``result["coverage"]`` gives one measure as an `Estimate`.
 
-    ``coverage`` is the share of activated faults that were masked or detected, and ``detection``
-    the share that were detected. Times are steps, instructions, cycles or picoseconds. A row's
-    ``weight`` is how many faults it stands for, and ``inject(target, only=id)`` replays it.
+    "coverage" is the share of activated faults that were masked or detected, and "detection" the
+    share that were detected. Times are in the target's steps: lines, instructions, cycles or
+    picoseconds.
+
+    Attributes
+    ----------
+    name : str
+        The target's name.
+    design : str
+        How the faults were chosen.
+    seed : int
+        The seed.
+    faults : int
+        How many faults there are to draw from.
+    steps : int
+        The length of the run without faults.
+    table : DataFrame
+        A row for each injection. Its "weight" is how many faults it stands for, and
+        ``inject(target, only=id)`` replays it.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     name: str
@@ -90,7 +108,18 @@ class Experiment(NamedEstimates):
         return intervals.with_spread(value, low, high, math.sqrt(value * (1 - value) / size), 0.95)
 
     def latency(self, outcome: str = "detected") -> pd.DataFrame:
-        """The distribution of the time from injection to one outcome: each value's cumulative share."""
+        """Tabulate the time from injection to one outcome.
+
+        Parameters
+        ----------
+        outcome : str, default "detected"
+            The outcome.
+
+        Returns
+        -------
+        DataFrame
+            Each latency, in the target's steps, with its cumulative share.
+        """
         rows = self.table[self.table["outcome"] == checks.choice("outcome", outcome, OUTCOMES)]
         rows = rows.dropna(subset="latency")
         mass = rows.groupby("latency")["weight"].sum()
@@ -106,10 +135,21 @@ class Experiment(NamedEstimates):
         return (mass.cumsum() / mass.sum()).rename("cumulative").reset_index()
 
     def ranking(self, by: str = "location") -> pd.DataFrame:
-        """Locations by their share of all failures, with the chance that a fault there fails.
+        """Rank the locations by their share of all failures.
 
-        `by` may instead be "kind", or where the table has them "bit", "array" or "line".
-        For a circuit with no `alarms`, where any wrong pin is a detection, those count instead.
+        For a circuit with no ``alarms``, where any wrong output is a detection, detections are
+        ranked instead.
+
+        Parameters
+        ----------
+        by : str, default "location"
+            "location" or "kind"; or, where the table has them, "bit", "array" or "line".
+
+        Returns
+        -------
+        DataFrame
+            Each one's "share" of the failures, and in "chance" the probability that a fault there
+            fails.
         """
         known = [one for one in ("location", "kind", "bit", "array", "line") if one in self.table]
         table = self.table.dropna(subset=checks.choice("grouping", by, known))
@@ -160,7 +200,18 @@ class Experiment(NamedEstimates):
         return pd.DataFrame({"cycle": np.arange(len(means["pin_errors"])) + 1, **means})
 
     def dictionary(self, **options: Any) -> FaultDictionary:
-        """What these faults do, as a fault model. `options` are its further arguments."""
+        """Make a fault model from these outcomes, for use in a system.
+
+        Parameters
+        ----------
+        **options
+            Further arguments of `FaultDictionary`.
+
+        Returns
+        -------
+        FaultDictionary
+            The fault model.
+        """
         table = self.table
         totals = table.groupby("outcome")["weight"].sum() / table["weight"].sum()
         silent = table[(table["outcome"] == SILENT) & (table["pattern"] != 0)]

@@ -24,7 +24,28 @@ _VARIANTS = 2**20  # of each fault at an open place
 
 
 def injections_needed(half_width: float, *, coverage: float = 0.5, confidence: float = 0.95) -> int:
-    """How many injections estimate a `coverage` to within `half_width` (Iyer and Tang, equation 2.14)."""
+    """Compute how many activated faults are needed to estimate a coverage.
+
+    Parameters
+    ----------
+    half_width : float
+        The wanted half-width of its confidence interval.
+    coverage : float, default 0.5
+        The expected coverage. One half is the worst case.
+    confidence : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    int
+        The number, by the normal approximation (Iyer and Tang 1993, equation 2.14).
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.injections_needed(0.05)
+    385
+    """
     z = normal_critical_value(checks.fraction("confidence", confidence))
     p = checks.fraction("coverage", coverage)
     return math.ceil(z**2 * p * (1 - p) / checks.fraction("half_width", half_width) ** 2)
@@ -52,14 +73,39 @@ def inject(
     workers: Workers = 1,
     only: int | None = None,
 ) -> Experiment:
-    """Inject faults, drawn from location, time and kind, into a target.
+    r"""Run a fault injection experiment: one run without faults, and then one for each fault.
 
-    That is a `Program`, `MachineCode`, a `Circuit` or `Transistors`.
+    Parameters
+    ----------
+    target : Program or MachineCode or Circuit or Transistors
+        What to inject into.
+    injections : int or str, optional
+        How many faults to draw from all locations, times and kinds, or "all". By default it is all
+        if they are few, and otherwise 1,000.
+    half_width : float, optional
+        Instead, draw until the coverage's 95% interval has this half-width.
+    strata : str, optional
+        "location" or "kind", to share the draws equally among those and weight the results.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+    only : int, optional
+        Replay the injection with this id.
 
-    `injections` is a number to draw at random, or "all"; by default all if they are few, and
-    otherwise 1,000. `half_width` instead draws until enough were activated to give the coverage that
-    closely. `strata` ("location" or "kind") shares the draws equally and weights the results.
-    `only` replays the injection with that id.
+    Returns
+    -------
+    Experiment
+        Each injection's outcome, and the coverage and latency.
+
+    Examples
+    --------
+    Every stuck-at fault of an AND gate can be detected:
+
+    >>> import depend as dp
+    >>> gate = dp.Circuit("INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)")
+    >>> dp.inject(gate)["coverage"].value
+    1.0
     """
     if not isinstance(target, Target):
         raise InputError(

@@ -108,15 +108,47 @@ def optimize(
     study: str = "simulate",
     **options: Any,
 ) -> Optimum:
-    """The arguments of `build` that `minimize` or `maximize` a measure, or a function of those arguments.
+    """Find the parameters with the lowest or highest objective, under limits on measures.
 
-    Every combination of the values in `over` is tried. For each, the ranges in `between` are searched
-    on a grid that narrows round its best point. `at_most` and `at_least` limit measures, and a design
-    meets a limit only if its whole 95% interval does. `study` and `options` are as in `sweep`.
+    All designs share their random numbers. The best is then run again on fresh ones, at twice the
+    precision, and those values are reported. If it fails there, the next best is tried.
 
-    All designs share their random numbers. The winner is then confirmed on fresh ones, at twice the
-    precision, and those are the values reported. If it fails there, the next best is tried.
+    Parameters
+    ----------
+    build : callable
+        A function that returns a model for given keyword arguments.
+    minimize, maximize : str or callable, optional
+        The objective: a measure, a parameter that is varied, or a function of the parameters. Give
+        one of the two.
+    over : dict, optional
+        The values of some parameters. Every combination is tried.
+    between : dict, optional
+        The low and high end of others. They are searched on a grid that narrows round its best
+        point.
+    at_most, at_least : dict, optional
+        Limits, by measure. A design meets one only if its whole 95% interval does.
+    study : str, default "simulate"
+        "simulate", "estimate" or "solve".
+    **options
+        Further arguments of that study, such as ``horizon=``.
+
+    Returns
+    -------
+    Optimum
+        The best parameters, and their measures.
+
+    Examples
+    --------
+    The slowest repair that keeps the MTTF above 30,000 hours:
+
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> choices, needed = {"mttr": [2, 4, 8, 16]}, {"mttf": 30_000}
+    >>> dp.optimize(tmr.build, maximize="mttr", over=choices, at_least=needed, study="solve").best
+    {'mttr': 4}
     """
+    varied = [*(over or ()), *(between or ())]
+    minimize, maximize = (_parameter(x) if x in varied else x for x in (minimize, maximize))  # type: ignore[arg-type]
     problem = _problem(build, minimize, maximize, at_most or {}, at_least or {}, study)
     axes, ranges = _axes(over or {}, between or {})
     check_parameters(build, [*axes, *ranges])
@@ -193,6 +225,14 @@ def _search(
                 progress.update(done * rounds + turn + 1)
 
 
+def _parameter(name: str) -> Callable[..., float]:
+    def objective(**point: float) -> float:
+        return point[name]
+
+    objective.__name__ = name
+    return objective
+
+
 def _problem(
     build: Build,
     minimize: Any,
@@ -206,11 +246,12 @@ def _problem(
         callable(objective) or isinstance(objective, str)
     ):
         raise InputError(
-            "optimize takes one of minimize= and maximize=: a measure, or a function of the parameters"
+            "optimize takes one of minimize= and maximize=: "
+            "a measure, a parameter, or a function of the parameters"
         )
     if callable(objective) and not (at_most or at_least):
         raise InputError(
-            "with a function as the objective, give a limit on a measure: at_most= or at_least="
+            "with an objective that is not a measure, give a limit on a measure: at_most= or at_least="
         )
     for name, limit in (*at_most.items(), *at_least.items()):
         checks.finite(f"the limit on {name}", limit)

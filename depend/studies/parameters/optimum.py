@@ -19,9 +19,24 @@ def spelled(point: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Result):
-    """The `best` arguments, with their `objective` and `measures` on fresh runs.
+    """The result of `optimize`.
 
-    `confirmed` says that the limits held there. `table` has a row for each design tried and measure.
+    Attributes
+    ----------
+    best : dict
+        The best parameters.
+    objective : Estimate
+        The objective there, from fresh runs.
+    measures : dict
+        The measures there, from fresh runs.
+    confirmed : bool
+        Whether the limits held on those runs.
+    table : DataFrame
+        A row for each design tried and measure.
+    parameters : tuple of str
+        The names of the parameters that were varied.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     best: dict[str, Any]

@@ -23,7 +23,19 @@ from depend.studies.parameters.evaluation import Build, check_parameters, check_
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Propagation(Result, Estimate):
-    """An `Estimate` whose interval includes the parameters' uncertainty, with the `draws` behind it."""
+    """The result of `propagate`: an `Estimate` whose interval includes the parameters' uncertainty.
+
+    Attributes
+    ----------
+    value, low, high, stderr, confidence : float
+        As in `Estimate`.
+    measure : str
+        The measure.
+    draws : object
+        Each draw's parameters, and the measure's "value" there.
+    warnings : tuple of str
+        Reasons for care.
+    """
 
     measure: str = ""
     draws: Any = None
@@ -65,11 +77,40 @@ def propagate(
     seed: int = 1,
     **options: Any,
 ) -> Propagation:
-    """Carry the uncertainty of independent parameters through ``build(**draw)`` to a measure.
+    """Propagate the uncertainty of independent parameters to a measure.
 
-    Each of `over` is a distribution or an `Estimate`, such as a coverage found by simulating a
-    submodel. The value is that at the parameters' own values (a distribution's median); the interval
-    holds the middle 95% of `samples` Latin hypercube draws, simulation noise included.
+    Parameters
+    ----------
+    build : callable
+        A function that returns a model for given keyword arguments.
+    measure : str
+        The measure.
+    over : dict
+        Each uncertain parameter of `build`: a distribution, or an `Estimate` such as a measured
+        coverage.
+    study : str, default "solve"
+        "solve", "simulate" or "estimate".
+    samples : int, default 200
+        How many Latin hypercube draws of the parameters.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    **options
+        Further arguments of the study, such as ``horizon=``.
+
+    Returns
+    -------
+    Propagation
+        The value at the parameters' own values (a distribution's median), and an interval that
+        holds the middle 95% of the draws, simulation noise included.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> unsure = {"mttf": dp.LogNormal(median=1000, sigma=0.2)}
+    >>> found = dp.propagate(tmr.build, "mttf", over=unsure, samples=40)
+    >>> round(found.value), found.low < 10_000, found.high > 30_000
+    (17500, True, True)
     """
     check_parameters(build, over)
     check_study(study, options)

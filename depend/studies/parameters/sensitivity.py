@@ -24,10 +24,32 @@ def sensitivity(
     parameters: Mapping[str, Any] | None = None,
     horizon: Time | None = None,
 ) -> pd.DataFrame:
-    """How an exact measure responds to each float parameter of `build`.
+    """Differentiate an exact measure by each parameter of a model.
 
-    Each stands at its default, or as in `parameters`. The elasticity is the per cent change in the
-    measure for one per cent in the parameter.
+    Parameters
+    ----------
+    build : callable
+        A function that returns a model for given keyword arguments.
+    measure : str
+        A measure that `solve` gives.
+    parameters : dict, optional
+        The parameters' values. By default they are the float defaults of `build`.
+    horizon : Time, optional
+        The mission time, if the measure needs one: a number in the model's time unit, or a time
+        such as "5 y".
+
+    Returns
+    -------
+    DataFrame
+        For each parameter its value, the derivative, and the elasticity: the per cent change in the
+        measure for one per cent in the parameter.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> dp.sensitivity(tmr.build, "unavailability")["elasticity"].round().tolist()
+    [-2.0, 2.0]
     """
     check_parameters(build, parameters or {})
     defaults = {

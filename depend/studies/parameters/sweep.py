@@ -12,6 +12,7 @@ from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table, cell
 from depend.errors import InputError
 from depend.stats.estimate import Estimate
+from depend.studies.estimate.estimation import DEFAULT_PRECISION
 from depend.studies.parameters.evaluation import (
     Build,
     axes_of,
@@ -28,7 +29,18 @@ _COLUMNS = ("measure", "value", "low", "high", "stderr")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """A tidy `table`: a row for each point and measure."""
+    """The result of `sweep`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each point and measure: the parameters, "measure", "value", "low", "high" and
+        "stderr".
+    parameters : tuple of str
+        The names of the parameters that were varied.
+    warnings : tuple of str
+        Reasons for care.
+    """
 
     table: pd.DataFrame
     parameters: tuple[str, ...]
@@ -45,7 +57,7 @@ class Sweep(Result):
         given = len(self.parameters) + int(exact)
         tables = [table_of(str(name), rows.drop(columns="measure"), given) for name, rows in groups]
         name, rows = next(iter(groups))
-        ends = [rows.loc[row] for row in (rows["value"].idxmin(), rows["value"].idxmax())]
+        ends = [self.table.loc[row] for row in (rows["value"].idxmin(), rows["value"].idxmax())]
         said = [
             f"{with_limits(*end[['value', 'low', 'high']])[0]} "
             f"at {spelled({p: end[p] for p in self.parameters})}"
@@ -68,10 +80,36 @@ def sweep(
     study: str = "simulate",
     **options: Any,
 ) -> Sweep:
-    """Evaluate ``build(**point)`` at every combination of the values in `over`.
+    """Evaluate a model at every combination of some parameters' values.
 
-    `study` is "simulate", "estimate" or "solve", and `options` go to it. All points share the
-    seed, so simulated curves are smooth. Ctrl-C gives the points that are done.
+    All points share the seed, so simulated curves are smooth. Ctrl-C gives the points that are
+    done.
+
+    Parameters
+    ----------
+    build : callable
+        A function that returns a model for given keyword arguments.
+    measure : str or list of str, optional
+        The measure or measures. With "simulate" the default is all of them.
+    over : dict
+        The values of each parameter of `build`.
+    study : str, default "simulate"
+        "simulate", "estimate" or "solve".
+    **options
+        Further arguments of that study, such as ``horizon=``.
+
+    Returns
+    -------
+    Sweep
+        A row for each point and measure.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> result = dp.sweep(tmr.build, "mttf", over={"mttr": [1, 10]}, study="solve")
+    >>> result.table["value"].round().tolist()
+    [167500.0, 17500.0]
     """
     check_parameters(build, over)
     check_study(study, options)
@@ -112,7 +150,10 @@ def sweep(
 def _how(study: str, options: dict[str, Any]) -> str:
     defaults = {
         "solve": {},
-        "estimate": {"seed": 1},
+        "estimate": {
+            "seed": 1,
+            "rel_error": DEFAULT_PRECISION,
+        },
         "simulate": {"seed": 1, "runs": None if options.get("rel_error") else DEFAULT_RUNS},
     }
     given = {**defaults[study], **{key: x for key, x in options.items() if x is not None}}  # type: ignore[dict-item]

@@ -66,11 +66,24 @@ def limits_of(net: Lowered, horizon: float) -> dict[str, Limits]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Campaign(NamedEstimates):
-    """The measures of many runs to one `horizon`, each with a 95% interval.
+    """The result of `simulate`. ``result["unreliability"]`` gives one measure as an `Estimate`.
 
-    `engine` names the engine that ran, and `reason` what required SimPy, if anything did. `events`
-    counts the activities fired. `partial` is true if the campaign was interrupted; the measures
-    are then those of the first `runs` runs.
+    Attributes
+    ----------
+    name : str
+        The system's name.
+    horizon : float
+        The mission time, in `time_unit`.
+    time_unit : str
+        The system's time unit.
+    seed : int
+        The seed.
+    engine : str
+        The engine that ran: "compiled" or "simpy".
+    reason : str
+        What required SimPy, if anything did.
+    partial : bool
+        Whether the campaign was interrupted. The measures are then those of the first `runs` runs.
     """
 
     name: str

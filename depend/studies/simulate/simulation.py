@@ -42,13 +42,61 @@ def simulate(
     parameters: Mapping[str, Any] | None = None,
     first_run: int = 0,
 ) -> Campaign:
-    """Run a `System`, or an analytical model, from new to `horizon`, `runs` times (10,000).
+    """Run a Monte Carlo campaign: many independent runs from new to a horizon.
 
-    `workers` is a number of local workers, an Executor or a Dask client; it never changes the
-    result. `trace` keeps every record. With `rel_error` it stops once `measure` is that precise,
-    and `runs` is the most it may take (1e8). With `out` it stores the campaign in that folder as it
-    goes, noting the `parameters`; the same call resumes it, and more runs extend it.
-    ``first_run=n, runs=1`` replays run n alone. Ctrl-C gives the runs so far, marked as partial.
+    Ctrl-C gives the runs so far, marked as partial.
+
+    Parameters
+    ----------
+    model : System or MarkovChain or SemiMarkov or Hierarchy or Formula
+        What to simulate.
+    horizon : Time
+        The mission time: a number in the model's time unit, or a time such as "5 y".
+    runs : int, optional
+        How many runs; by default 10,000. With `rel_error` it is the most to make, by default 1e8.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    engine : str, default "auto"
+        "compiled", "simpy", or "auto" for the compiled engine whenever the model allows it.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+    trace : bool, default False
+        Whether to keep every record, in ``result.trace``. Otherwise memory does not grow with the
+        runs.
+    rel_error : float, optional
+        Stop once the 95% half-width of `measure` is this share of its value.
+    measure : str, default "unreliability"
+        The measure that `rel_error` is for.
+    out : path, optional
+        A folder in which to store the campaign as it goes. The same call resumes it, and more runs
+        extend it.
+    parameters : dict, optional
+        Values to note in the stored campaign, for the record.
+    first_run : int, default 0
+        The number of the first run. ``first_run=n, runs=1`` replays run n alone.
+
+    Returns
+    -------
+    Campaign
+        The unreliability, interval unavailability, number of failures and any rewards, each with a
+        95% interval.
+
+    See Also
+    --------
+    estimate, solve, compare
+
+    Examples
+    --------
+    The exact unreliability is 1 - exp(-1):
+
+    >>> import math
+    >>> import depend as dp
+    >>> system = dp.System(dp.Component("lamp", failure=dp.Exponential(mean=1000)))
+    >>> result = dp.simulate(system, horizon=1000, runs=10_000)
+    >>> print(result["unreliability"])
+    0.636 (95%: 0.627 to 0.646)
+    >>> 1 - math.exp(-1) in result["unreliability"]
+    True
     """
     horizon = time_in(getattr(model, "time_unit", "h"), "horizon", horizon)
     horizon = checks.positive("horizon", horizon)
@@ -206,7 +254,26 @@ class _Gathering:
 
 
 def load_campaign(path: FilePath) -> Campaign:
-    """The campaign stored in a folder, without running anything. It is partial if unfinished."""
+    """Open a stored campaign, without running anything.
+
+    Parameters
+    ----------
+    path : path
+        The folder that ``simulate(out=...)`` wrote.
+
+    Returns
+    -------
+    Campaign
+        The campaign, which is marked as partial if it is unfinished.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> _ = dp.simulate(tmr.build(), horizon=1000, runs=500, out="campaign")
+    >>> dp.load_campaign("campaign").runs
+    500
+    """
     store, totals, pieces = Store(path), Totals(), []
     manifest = store.manifest()
     for runs, more in store.stored(range(2**62)):

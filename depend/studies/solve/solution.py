@@ -1,6 +1,7 @@
 """`solve` and `markov_chain`."""
 
 import math
+from collections.abc import Callable
 
 from depend._util import checks
 from depend._util.units import Time, time_in
@@ -19,16 +20,47 @@ _SMALL = 1000  # states, which are found in less time than it takes to look for 
 
 
 def markov_chain(system: System, *, max_states: int = MAX_STATES) -> MarkovChain:
-    """The chain of a system whose times are exponential or made of exponential stages.
+    """Generate the continuous-time Markov chain of a system.
 
-    Interchangeable parts are counted, not enumerated. It raises `NotMarkovianError`, naming the
-    part, for any other system, and `SolverError` beyond `max_states` states.
+    Its times must be exponential or phase-type. Interchangeable parts are lumped, so that only
+    their number matters.
+
+    Parameters
+    ----------
+    system : System
+        The system.
+    max_states : int, default 1000000
+        The most states that one Markov chain may have.
+
+    Returns
+    -------
+    MarkovChain
+        The chain.
+
+    Raises
+    ------
+    NotMarkovianError
+        For any other system. The message names the part.
+    SolverError
+        Beyond `max_states` states.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> len(dp.markov_chain(tmr.build()).states)
+    4
     """
     return explore(require_system(system), checks.whole("max_states", max_states))
 
 
-def exact_model(system: System, max_states: int = MAX_STATES) -> Analytical:
-    """A small system's chain; or else a model that offers the measures which its structure allows."""
+def exact_model(
+    system: System, max_states: int = MAX_STATES, tell: Callable[[str], None] = warn
+) -> Analytical:
+    """A small system's chain; or else a model of the measures that its structure allows.
+
+    `tell` is given the reason why any others are left out.
+    """
     try:
         if says_when_down(system) and not is_fault_tree(system):
             lazy = fixed_events(lowered(system))  # such a model finds its states as it goes
@@ -52,7 +84,7 @@ def exact_model(system: System, max_states: int = MAX_STATES) -> Analytical:
     if not model.offered:
         raise next(iter(refusals.values()))
     if refusals:
-        warn(f"{', '.join(refusals)} cannot be solved: {next(iter(refusals.values()))}.")
+        tell(f"{', '.join(refusals)} cannot be solved: {next(iter(refusals.values()))}.")
     return model
 
 
@@ -63,16 +95,51 @@ def solve(
     horizon: Time | None = None,
     max_states: int = MAX_STATES,
 ) -> float:
-    """The exact value of one measure of a system, or of an analytical model.
+    """Compute one measure exactly, with no simulation.
 
-    Independent modules are solved apart. A module must be Markovian, or be a single part, which may
-    then have any distributions: for measures over time if it is not repaired, and for the long run
-    if it is. Events at fixed times, such as periodic tests and the ends of phases, are allowed; the
-    long run is then the average over their cycle.
+    Independent modules are solved apart. A module must be Markovian, perhaps with events at fixed
+    times such as periodic tests. Or it may be one part with any distributions: for measures over
+    time if it is not repaired, and for the long run if it is.
 
-    A reward is averaged over `horizon`, or without one over the long run. `mttf` is infinite if
-    the system may never fail, and `unreliability` over an infinite horizon is the chance that it ever
-    does. For a system, `measure` may also be a property in PRISM's language.
+    Parameters
+    ----------
+    model : System or MarkovChain or SemiMarkov or Hierarchy or Formula
+        What to solve.
+    measure : str
+        "unreliability", "interval_unavailability", "point_unavailability", "failures",
+        "unavailability" or "mttf"; a complement such as "reliability"; a reward; or, for a system,
+        a property in PRISM's language.
+    horizon : Time, optional
+        The mission time: a number in the model's time unit, or a time such as "5 y". Without it, a
+        reward is averaged over the long run. An infinite one gives the probability of ever failing.
+    max_states : int, default 1000000
+        The most states that one Markov chain may have.
+
+    Returns
+    -------
+    float
+        The value. An MTTF is in the model's time unit, and is infinite if the system may never
+        fail.
+
+    Raises
+    ------
+    NotMarkovianError
+        If a part has no exact solution. The message names it.
+    SolverError
+        If a chain would have more than `max_states` states.
+
+    See Also
+    --------
+    estimate, validate, markov_chain
+
+    Examples
+    --------
+    A repaired triplex has an MTTF of (5 * rate + repair rate) / (6 * rate ** 2):
+
+    >>> import depend as dp
+    >>> from scenarios import tmr
+    >>> round(dp.solve(tmr.build(mttf=1000, mttr=10), "mttf"))
+    17500
     """
     if isinstance(model, System) and is_property(model, measure):
         checks.unused("on a property, which has its own times", horizon=horizon is not None)

@@ -18,6 +18,7 @@ from depend.engines.structure.diagram import TooLarge
 from depend.errors import NotMarkovianError, SolverError
 from depend.markov import longrun
 from depend.markov.analytical import Analytical
+from depend.markov.periods import Rates
 from depend.model.system import System, lowered
 from depend.stats.distribution import Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
@@ -177,6 +178,10 @@ class Structured(Analytical):
         if any(isinstance(law, Timetabled) for law in series.laws.known.values()):
             return whole_model(self._system, self._max_states, True)._long_run("mttf")
         return quadrature.mean_life(lambda times: series.at(times)[_UP], series.jumps)
+
+    def _rates_in_long_run(self) -> Rates | None:
+        model = _only_model(self._series(False, long_run=True), any_times=True)
+        return None if model is None else model._rates_in_long_run()
 
     def until_failure(self, reward: str) -> float:
         """What a reward adds up to before the first failure; infinite if that may never come."""

@@ -39,20 +39,52 @@ def validate(
     confidence: float = 0.99,
     budget: float = 10.0,
 ) -> Validation:
-    """Set a simulation of `system` beside an analytical `model`, by default its own Markov chain.
+    """Test an analytical model against a simulated system, or against a log.
 
-    Measures over `horizon` come from `runs` runs (100,000 compiled, 20,000 on SimPy). Long-run
-    measures, and those with too few failures, come from `estimate`, with `budget` seconds each.
+    Parameters
+    ----------
+    system : System or Trace
+        The system to simulate. Or a `Trace`, to test a model of one of its components against the
+        observed unavailability, failure rate and mean repair time.
+    model : MarkovChain or SemiMarkov or Hierarchy or Formula or System, optional
+        The model; by default the system's own exact solution.
+    horizon : Time, optional
+        The mission time, for the measures that need one: a number in the system's time unit, or a
+        time such as "5 y".
+    runs : int, optional
+        How many runs to the horizon; by default 100,000 compiled, or 20,000 on SimPy.
+    seed : int, default 1
+        The seed of all random draws. The same seed gives the same result.
+    engine : str, default "auto"
+        "compiled", "simpy", or "auto" for the compiled engine whenever the model allows it.
+    workers : int or Executor or Client, default 1
+        A number of local workers, an Executor or a Dask client. It never changes the result.
+    confidence : float, default 0.99
+        The probability that a correct model passes all the comparisons together.
+    budget : float, default 10
+        The most seconds of real time for each long-run or rare measure, which come from `estimate`.
 
-    In place of a system give a `Trace`, to test a model of one of its components against what was
-    observed: the long-run unavailability, failure rate and mean repair time.
+    Returns
+    -------
+    Validation
+        Each measure's two values, and the verdict.
+
+    Examples
+    --------
+    >>> import math
+    >>> import depend as dp
+    >>> lamp = dp.System(dp.Component("lamp", failure=dp.Weibull(shape=2, scale=1000)))
+    >>> claim = dp.Formula(reliability=lambda t: math.exp(-t / 886))
+    >>> dp.validate(lamp, claim, horizon=500).verdict
+    'disagree'
     """
     horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     confidence = checks.fraction("confidence", confidence)
     if not isinstance(system, Trace):
         engine, model = chosen(require_system(system), engine), system if model is None else model
+    doubts: list[str] = []
     if isinstance(model, System):
-        model = exact_model(model)
+        model = exact_model(model, tell=doubts.append)
     if not isinstance(model, Analytical):
         raise InputError(
             f"the model must be a chain, a process, a Hierarchy or a Formula, got {model!r:.60}"
@@ -73,7 +105,7 @@ def validate(
             f"the model's times are in {model.time_unit}, the system's in {system.time_unit}"
         )
     checks.unused("without a horizon", runs=runs is not None and horizon is None)
-    offered, doubts = model._measures(), []
+    offered = model._measures()
     campaign, curves, grid = None, {}, np.zeros(0)
     if horizon is not None:
         runs = (100_000 if engine == "compiled" else 20_000) if runs is None else runs

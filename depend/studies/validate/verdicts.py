@@ -27,11 +27,26 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
-    """Each measure's exact value beside its simulated or measured one, and the same `over_time`.
+    """The result of `validate`: each exact value beside its simulated or measured one.
 
-    The `verdict` is "disagree" if any exact value is outside its interval, "inconclusive" if none
-    is but some measure had too few events, and otherwise "agree". The intervals are widened so that
-    a correct model passes them all with probability `confidence`.
+    The verdict is "disagree" if any exact value is outside its interval. It is "inconclusive" if
+    none is but some measure had too few events, and otherwise "agree".
+
+    Attributes
+    ----------
+    name : str
+        What was validated.
+    checks : tuple
+        For each measure, its ``measure``, ``time``, ``exact``, ``value``, ``low``, ``high``,
+        ``verdict`` and ``method``.
+    over_time : tuple
+        The same at times within the horizon.
+    confidence : float
+        The probability that a correct model passes them all.
+    campaign : Campaign
+        The simulation over the horizon, if there was one.
+    warnings : tuple of str
+        Reasons for care.
     """
 
     name: str

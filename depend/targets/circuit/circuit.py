@@ -27,17 +27,39 @@ _MOST_BITS = 2**31
 
 
 class Circuit(Target):
-    """An ISCAS .bench netlist or a Verilog design (a path, or the text itself), driven one vector to a cycle.
+    r"""A logic circuit as an injection target, driven by one input vector in each cycle.
 
-    `vectors` is a number of random ones, rows of 0 and 1 in the order of the `inputs`, or a file of
-    such rows. `hold` keeps some inputs of random vectors at 0 or 1. Flip-flops start at zero, or as the
-    Verilog says, and `top` names its top module. `faults` is "stuck-at" (on stems and branches, with
-    equivalent ones collapsed), "transient" (a gate or flip-flop inverted for one cycle) or "upset"
-    (only a flip-flop). With the fault dictionary of a `cell`, a fault is a strike on that cell, which
-    inverts it only in the share of cases that did harm there.
+    Flip-flops start at zero, or as the Verilog says. Verilog needs the extra ``verilog``.
 
-    By default a tester watches every output, so any wrong pin is a detection. If `alarms` names
-    outputs (or none), only they detect, and an earlier wrong pin is a silent corruption.
+    Parameters
+    ----------
+    source : path
+        An ISCAS ``.bench`` netlist or a Verilog design: a path, or the text itself.
+    vectors : int or path or array_like, default 1024
+        A number of random vectors, rows of 0 and 1 in the order of the inputs, or a file of such
+        rows.
+    faults : str, default "stuck-at"
+        "stuck-at" (on stems and branches, with equivalent faults collapsed), "transient" (a gate or
+        flip-flop inverted for one cycle) or "upset" (only a flip-flop).
+    alarms : list of str, optional
+        The outputs that detect errors. An earlier wrong value on another is a silent corruption. By
+        default any wrong output is a detection, as on a tester.
+    name : str, optional
+        Its name in results.
+    top : str, optional
+        The top module of a Verilog design.
+    hold : dict, optional
+        Inputs to keep at 0 or 1 in random vectors, such as a reset.
+    cell : FaultDictionary, optional
+        The fault dictionary of one cell. A fault is then a strike on a cell, which inverts it only
+        in the share of cases that caused an error there.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> gate = dp.Circuit("INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)", vectors=[[0, 1], [1, 1]])
+    >>> gate.golden_run()["y"].tolist()
+    [0, 1]
     """
 
     _step, _exact = "cycle", True
@@ -161,7 +183,18 @@ class Circuit(Target):
         return [doubt] if free and self._is_verilog and self._given is None else []
 
     def golden_run(self, *, seed: int = 1) -> "pd.DataFrame":
-        """The inputs and the outputs in each cycle with no fault, before the clock's edge."""
+        """Simulate the circuit with no fault.
+
+        Parameters
+        ----------
+        seed : int, default 1
+            The seed of all random draws. The same seed gives the same result.
+
+        Returns
+        -------
+        DataFrame
+            The inputs and outputs in each cycle, before the clock's edge.
+        """
         import pandas as pd
 
         vectors, pins = (

@@ -26,17 +26,47 @@ _DIED = Ending(target.CRASH, -1, "the emulator died")
 
 
 class MachineCode(Target):
-    """A `function` of an ELF executable for ARM Cortex-M, RISC-V or x86-64, run on Unicorn.
+    """A function of an ELF executable as an injection target, run on the Unicorn emulator.
 
-    Each of `arguments` is an integer, or bytes or an array to point to. The result is the return value,
-    with the symbols `outputs`: by default all that the function writes outside its stack. Reaching a
-    function named in `detectors` is a detection, a trap is a crash, and a run is overdue after `overdue`
-    times the golden run's instructions.
+    It takes ARM Cortex-M, RISC-V and x86-64, and needs the extra ``machine``. A trap counts as a
+    crash.
 
-    `faults` lists any of "register", "program counter", "data", "instruction", "address line" and
-    "data line". A fault flips one bit once; or, if `permanent`, holds it at 0 or 1. `at` lists the
-    numbers of the executed instructions before which one may strike: by default all, or for a permanent
-    fault the first. `prune` runs only one of the flips that lie between two uses of a register or byte.
+    Parameters
+    ----------
+    path : path
+        The executable. Compile it with ``-g``, for source lines and the size of the result.
+    function : str, default "main"
+        The function's name.
+    arguments : list, optional
+        Each is an integer, or bytes or an array to point to.
+    faults : list of str, default ("register", "data")
+        Any of "register", "program counter", "data", "instruction", "address line" and "data line".
+    permanent : bool, default False
+        Whether a fault holds a bit at 0 or 1. Otherwise it flips the bit once.
+    when : int or list of int, optional
+        The numbers of the executed instructions before which faults strike: by default all, or for
+        a permanent fault the first.
+    outputs : list of str, optional
+        The symbols that make the result, with the return value. By default they are all that the
+        function writes outside its stack.
+    detectors : list of str, optional
+        Functions whose being reached is a detection.
+    overdue : float, default 10
+        A run is overdue after this many times the instructions of the run without faults.
+    prune : bool, default True
+        Whether to run only one of the flips between two uses of a register or byte. The result is
+        the same.
+    name : str, optional
+        Its name in results.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from importlib.resources import files
+    >>> firmware = files("scenarios.firmware") / "cortex-m.elf"
+    >>> found = dp.inject(dp.MachineCode(firmware, "plain", faults=["data"], when=0))
+    >>> found["detection"].value
+    0.0
     """
 
     _step, _exact, _counts_failures = "instruction", True, True

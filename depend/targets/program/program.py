@@ -19,21 +19,56 @@ from depend.targets.target import Fate, Inject, Place, Target
 
 
 class Program(Target):
-    """``function(*arguments)``, in which a step is a line of the functions in its file.
+    """A Python function as an injection target. A step is one line executed in the function's file.
 
-    `faults` holds fault models that corrupt a word, such as ``BitFlip()``, and the software faults
-    "initialisation", "assignment", "condition" and "function". The first kind strikes a word of one
-    of `data` (by default any variable), where a Python integer has `bits` bits. The second is planted
-    in a copy of `code` (by default the function).
+    Parameters
+    ----------
+    function : callable
+        The function, which must be deterministic.
+    arguments : list, optional
+        What it is called with.
+    faults : list of WordFault or str
+        Fault models that corrupt a word, such as ``BitFlip()``, and any of the software faults
+        "initialisation", "assignment", "condition" and "function".
+    data : list of str, optional
+        The variables that word faults strike; by default all. Attributes are named as in
+        ``model.coefs_``. A global is struck only if it is named here.
+    code : list of callable, optional
+        The functions in whose copies software faults are planted; by default `function`.
+    detectors : dict, optional
+        Checks on the result, by name. One that returns true has detected the fault.
+    detected_by : tuple of type, optional
+        The exceptions that count as a detection; by default ``AssertionError``.
+    bits : int, default 32
+        How many bits a Python integer has.
+    overdue : float, default 10
+        A run is overdue after this many times the steps of the run without faults.
+    time_limit : float, default 5
+        It is also overdue after this many seconds.
+    memory_limit : int, default 1073741824
+        How many more bytes a run may take. This is enforced on Linux.
+    name : str, optional
+        Its name in results.
+    when : str or list of int, default "any"
+        When faults strike: "any" step, "before" the first, or a list of steps.
+    positions : list of int, optional
+        The bits of a word that faults may strike; by default all.
+    tolerance : float, default 0
+        A result is right if it equals the fault-free one to this relative tolerance.
+    same : callable, optional
+        Instead, ``same(golden, result)`` says whether it is right.
 
-    Attributes of objects are variables too, named as in ``model.coefs_``. A global one is struck only if
-    `data` names it. `when` is "any", "before" (the first line), or a list of steps, and `positions` limits
-    faults to those bits of a word. A result is right if it equals the golden one to a relative `tolerance`,
-    or if ``same(golden, result)`` says so.
+    Examples
+    --------
+    Only the lowest of 8 bits decides whether a number is odd:
 
-    A fault is detected if the function raises one of `detected_by`, or if any of `detectors` returns
-    true for its result. A run is overdue after `overdue` times the golden run's steps or `time_limit`
-    seconds, and may take `memory_limit` more bytes (enforced on Linux).
+    >>> import depend as dp
+    >>> from faultmodels import BitFlip
+    >>> def odd(x):
+    ...     return x % 2
+    >>> program = dp.Program(odd, (6,), faults=[BitFlip()], bits=8)
+    >>> dp.inject(program, injections="all")["silent_corruption"].value
+    0.125
     """
 
     _step, _exact = "step", True

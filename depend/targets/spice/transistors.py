@@ -35,17 +35,47 @@ _PRECISION, _LEAST, _MOST = 0.003, 1e-18, 1e-9  # of a critical charge, and its 
 
 
 class Transistors(Target):
-    """A SPICE netlist (a path, or the text itself), in which a particle deposits charge at a node.
+    r"""A SPICE netlist as an injection target, in which a particle deposits charge at a node.
 
-    A fault is one of `charges`, in coulombs, at one of `nodes` (by default all that no voltage source
-    drives), at one of `times`, in seconds (by default a quarter of the run). The current rises and falls
-    with the time constants `rise` and `fall`, and pushes the node towards its other logic level.
-    The run lasts `until`, by default as the netlist's ``.tran`` says. Logic levels part at `threshold`,
-    by default half the highest voltage.
+    It needs the program ngspice. The current is a double exponential, and pushes the node towards
+    its other logic level.
 
-    The table's ``effect`` is a "pin error" if one of `pins` is ever wrong, else a "latched error" if one of
-    `latches` is wrong at the end, else a "logic upset" if any node is ever wrong. The first two are silent
-    corruptions, and an upset is masked. ``width`` is for how long the struck node was wrong.
+    A strike's "effect" is a "pin error" if a pin is ever wrong, else a "latched error" if a latch
+    is wrong at the end, else a "logic upset" if any node is ever wrong. The first two are silent
+    corruptions, and an upset is masked. Its "width" is how many seconds the struck node was wrong.
+
+    Parameters
+    ----------
+    source : path
+        The netlist: a path, or the text itself.
+    charges : list of float, optional
+        The charges, in coulombs, which count as equally likely.
+    nodes : list of str, optional
+        The nodes to strike; by default all that no voltage source drives.
+    when : list of float, optional
+        The times of the strikes, in seconds; by default a quarter of the run.
+    latches : list of str, optional
+        The nodes that hold state.
+    pins : list of str, optional
+        The outputs.
+    until : float, optional
+        The length of the run, in seconds; by default that of the netlist's ``.tran``.
+    threshold : float, optional
+        The voltage between the logic levels; by default half the highest.
+    rise, fall : float, optional
+        The current's time constants, in seconds; by default 10 ps and 100 ps.
+    name : str, optional
+        Its name in results.
+
+    Examples
+    --------
+    A 100 fF capacitor at 1 V takes 50 fC to reach the threshold:
+
+    >>> import depend as dp
+    >>> netlist = "* cell\nV1 vdd 0 1\nR1 vdd q 1e9\nC1 q 0 100f\n.tran 1p 4n\n.end\n"
+    >>> cell = dp.Transistors(netlist, latches=["q"])
+    >>> round(float(cell.critical_charges()["q"]) * 1e15)
+    50
     """
 
     _step, _exact = "picosecond", True
@@ -138,9 +168,17 @@ class Transistors(Target):
         return effect, width, float(times[anywhere.argmax()]) if anywhere.any() else None
 
     def critical_charges(self, effect: str = UPSET) -> "pd.Series":
-        """For each node, the least charge that has `effect` or a worse one at any of the times.
+        """Find each node's critical charge, by bisection to 0.3%.
 
-        It is found by bisection to 0.3%, and is infinite if a nanocoulomb does not do it.
+        Parameters
+        ----------
+        effect : str, default "logic upset"
+            The effect to cause, or a worse one, at any of the times.
+
+        Returns
+        -------
+        Series
+            The least charge that does, in coulombs. It is infinite if a nanocoulomb does not.
         """
         import pandas as pd
 

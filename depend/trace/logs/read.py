@@ -75,28 +75,94 @@ def read_log(
     columns: str | Sequence[str] | None = None,
     pattern: str | None = None,
 ) -> Trace:
-    """Read one log or several, as files, folders or DataFrames, into a `Trace`.
+    """Read an outage log, a table of lives or other field data as a trace.
 
-    The `kind` of log follows from the columns that are named, or else from the table:
+    Obvious columns are found, and the trace's ``notes`` say which. Its ``warnings`` count each
+    flaw, with line numbers. Always give `population`, `since` and `until` if you know them, or the
+    rates come out too high.
 
-    - "outages": `start` with `end` or `duration`. Rows of one `incident` are joined.
-    - "totals": `start` and `duration`, with a row for every period.
-    - "updates": `time`, `incident` and a status in `event`.
-    - "transitions" and "polls": `time`, and the values `down` and `up` in `event`. A poll holds until
-      the next, unless that is over `gap` hours away (2.5 usual intervals).
-    - "events": `time` alone.
-    - "lives": `lifetime` with `censored` or `failed`, and perhaps a `count` of units, their age on
-      `entry`, and the age when `last_working`.
-    - "service": `installed`, `retired` and `failed` for each unit.
-    - "snapshots": `time` and `failed` for each unit and day.
+    Parameters
+    ----------
+    source : path or DataFrame or list
+        Files, folders or tables. The name "alberta" reads the bundled sample.
+    component : str or list of str, optional
+        The column of what failed. Join several with "+". "file" is the file's name, and "none"
+        means one machine.
+    type : str or list of str, optional
+        The column of the cause. Of several joined with "+", whichever is filled is used.
+    start, end, duration : str or list of str, optional
+        The columns of an outage: its start, with its end or its length. "Date+Time" joins two.
+    time : str or list of str, optional
+        The column of when an event happened. Alone, it means events with no length.
+    event : str, optional
+        The column of a status.
+    down, up : str, optional
+        The statuses that mean down and up.
+    lifetime : str, optional
+        The column of each unit's age at failure, or when last seen.
+    censored, failed : str, optional
+        A column that is true if the unit had not failed, or if it had.
+    where : str or list of str or dict, optional
+        The rows to keep, as in "System=20" or "Label!=-".
+    population : int, optional
+        How many components were observed, failed or not.
+    since, until : str or float or datetime, optional
+        The start and end of the observation, written as the log's times are.
+    time_unit : str, optional
+        The unit of numeric times: "s", "min", "h" or "d".
+    duration_unit : str, optional
+        The unit of durations and lifetimes, if it differs. Lives may be in "cycles", "miles", "km"
+        or "demands".
+    date_order : str, optional
+        "dmy", "mdy" or "ymd".
+    timezone : str, optional
+        The zone of local times, such as "Europe/Paris".
+    decimal : str, optional
+        The decimal mark.
+    encoding : str, optional
+        The text encoding, if it is neither UTF-8 nor marked.
+    sheet : str, optional
+        The sheet of a workbook.
+    kind : str, optional
+        What the rows are: "outages", "totals", "updates", "transitions", "polls", "events",
+        "lives", "service" or "snapshots". By default it follows from the columns.
+    count : str, optional
+        The column of how many units a row of lives stands for.
+    entry : str, optional
+        The column of the age at which observation began (left truncation).
+    last_working : str, optional
+        The column of the age when last seen working (interval censoring).
+    installed, retired : str or list of str, optional
+        The columns of each component's dates of service.
+    inventory : path or DataFrame, optional
+        A table of all components, with those dates.
+    group : str or list of str, optional
+        The column of each component's model, for rates by group.
+    incident : str, optional
+        The column that says which rows belong to one incident.
+    gap : float, optional
+        The longest that a poll holds, in hours; by default 2.5 usual intervals.
+    columns : str or list of str, optional
+        The names of the columns of a file with no header.
+    pattern : str, optional
+        A regular expression whose named groups pick the columns from raw lines.
 
-    `installed` and `retired` are columns of the log or of an `inventory`, and `group` sorts the
-    components into models. `columns` names those of a file with no header, and `pattern` picks them
-    from raw lines by its named groups.
+    Returns
+    -------
+    Trace
+        The records, with times in hours.
 
-    Obvious columns are found, and the trace's ``notes`` say which; its ``warnings`` count each flaw,
-    with line numbers. Whatever is ambiguous is an error that names the option to set. The name
-    "alberta" reads the bundled sample.
+    Raises
+    ------
+    InputError
+        If anything is ambiguous. The message names the argument that settles it.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> trace = dp.read_log("alberta", where="cause=hardware")
+    >>> len(trace.records)
+    16
     """
     given: dict[str, Columns] = {
         "component": component,
