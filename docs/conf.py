@@ -22,6 +22,7 @@ myst_heading_anchors = 3
 
 html_theme = "furo"
 html_title = f"DEPEND {release}"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # for 100 columns
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
 smartquotes = False  # names in quotes are copied into code

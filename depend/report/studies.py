@@ -14,7 +14,6 @@ from depend.report.style import (
     RED,
     band,
     finish,
-    is_small,
     is_wide,
     limits,
     look,
@@ -121,7 +120,7 @@ def estimation(result: Any) -> Pictures:
         ax.plot(counts, rows[:, 0], "o-", color=BLUE)
         ax.set_xscale("log")
         unit = f" ({result._system.time_unit})" if result.measure == "mttf" else ""
-        finish(ax, "Convergence of the estimate", "samples", result.measure + unit, is_small(rows))
+        finish(ax, "Convergence of the estimate", "samples", result.measure + unit, is_wide(rows))
 
     return {"convergence": convergence}
 
@@ -199,7 +198,7 @@ def propagation(result: Any) -> Pictures:
     def spread(ax: Any) -> None:
         ax.ecdf(result.draws["value"], color=BLUE)
         ax.axvspan(result.low, result.high, color=BLUE, alpha=0.15, label="95% interval")
-        if is_small(result.draws["value"]):
+        if is_wide(result.draws["value"]):
             ax.set_xscale("log")
         finish(ax, "Uncertainty from the parameters", result.measure, "share of draws at or below")
 

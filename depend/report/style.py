@@ -30,13 +30,6 @@ def look(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
 
 
-def is_small(values: Any) -> bool:
-    """Whether positive values call for a log scale: they are small, or of very different sizes."""
-    values = np.asarray(values, dtype=float)
-    values = values[np.isfinite(values) & (values > 0)]
-    return bool(len(values)) and (values.max() < 0.01 or values.max() > 100 * values.min())
-
-
 def is_wide(values: Any) -> bool:
     """Whether positive values span so much that only a log scale shows them all."""
     values = np.asarray(values, dtype=float)
@@ -88,7 +81,7 @@ def whiskers(
     ax.plot(value, places, "o", color=BLUE)
     ax.set_yticks(places, [text(label, 32) for label in labels])
     ax.set_ylim(len(value) - 0.5, -0.5)
-    if is_small(value) and (value > 0).all() if log is None else log:
+    if is_wide(value) and (value > 0).all() if log is None else log:
         ax.set_xscale("log")
     finish(ax, title, x, "")
 

@@ -85,14 +85,18 @@ class Dependence:
                 waiting += readers[v]
         return {v for v in seen if v < self._first}
 
-    def gates(self, node: int) -> set[int]:
-        """`node`, and the nodes from which it is worked out."""
-        seen, waiting = set[int](), [node]
+    def under(self, nodes: Iterable[int]) -> set[int]:
+        """`nodes`, and all from which they are worked out."""
+        seen, waiting = set[int](), list(nodes)
         while waiting:
             if (x := waiting.pop()) not in seen:
                 seen.add(x)
                 waiting += (y for y, _ in self.net.nodes[x].terms)
-        return seen - {0}
+        return seen
+
+    def gates(self, node: int) -> set[int]:
+        """The same for one node, without the constant."""
+        return self.under([node]) - {0}
 
     def support(self, node: int) -> set[int]:
         """The variables among those."""

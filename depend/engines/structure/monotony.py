@@ -29,6 +29,11 @@ def stays_false(ways: list[int], literal: Literal) -> bool:
     return not ways[literal.node] & (RISING if literal.wanted else FALLING)
 
 
+def stays_down(net: Lowered) -> bool:
+    """Whether the system can never come up again once it is down."""
+    return stays_false(directions(Dependence(net)), net.up)
+
+
 def _of_assignment(variable: Node, effect: Assign) -> int:
     terms, value = effect.value
     if terms:

@@ -17,11 +17,7 @@ def module_numbers(
     graph: Dependence, tops: Iterable[int], in_step: Sequence[int] = ()
 ) -> dict[int, int]:
     """For each node under `tops`, the one module that it depends on, or MIXED."""
-    nodes, reached, waiting = graph.net.nodes, set[int](), list(tops)
-    while waiting:
-        if (x := waiting.pop()) not in reached:
-            reached.add(x)
-            waiting += (y for y, _ in nodes[x].terms)
+    nodes, reached = graph.net.nodes, graph.under(tops)
     variables = sorted(x for x in reached if not nodes[x].terms)
     groups = graph.modules(variables, in_step)
     numbers = {variables[place]: k for k, places in enumerate(groups) for place in places}

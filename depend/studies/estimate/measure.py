@@ -10,7 +10,7 @@ import numpy as np
 from depend.engines.rare import plan as p
 from depend.engines.rare.plan import METHODS, Method, Unfinished
 from depend.engines.rare.traits import Traits
-from depend.engines.structure.monotony import directions, stays_false
+from depend.engines.structure.monotony import stays_down
 from depend.engines.structure.ranges import never_undone
 from depend.engines.structure.subnet import Subnet
 from depend.errors import InputError
@@ -245,7 +245,7 @@ def _of_modules(request: Request, modules: Modules) -> Measure | None:
     lasting = (
         request.measure == "unreliability"
         and len(modules.net.activities) > _SMALL
-        and stays_false(directions(modules.graph), modules.net.up)
+        and stays_down(modules.net)
     )
     vote = modules.series(nested=lasting or request.measure in MOMENTARY)
     copies = [len(conditions) for conditions in modules.conditions]

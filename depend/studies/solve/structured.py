@@ -13,7 +13,6 @@ from depend.engines.statespace.explorer import explore
 from depend.engines.statespace.piecewise import Piecewise
 from depend.engines.statespace.states import StateSpace, phases_of
 from depend.engines.structure import monotony
-from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.diagram import TooLarge
 from depend.errors import NotMarkovianError, SolverError
 from depend.markov import longrun
@@ -60,8 +59,7 @@ class Structured(Analytical):
 
     @cached_property
     def stays_down(self) -> bool:
-        net = lowered(self._system)
-        return self.is_static or monotony.stays_false(monotony.directions(Dependence(net)), net.up)
+        return self.is_static or monotony.stays_down(lowered(self._system))
 
     @cached_property
     def _whole(self) -> Analytical:
