@@ -1,6 +1,7 @@
 """Several exact measures of one model, as `depend solve` shows them."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +71,11 @@ class Solution(Result):
         ]
         if isinstance(model, Hierarchy):
             tables.append(
-                table_of("By submodel", model.breakdown(horizon=self.horizon).reset_index())
+                table_of(
+                    "By submodel",
+                    model.breakdown(horizon=self.horizon).reset_index(),
+                    exact=sys.maxsize,
+                )
             )
         over = f", over {self.horizon:,.10g} {unit}" if self.horizon else ""
         return Summary(

@@ -29,7 +29,9 @@ def downtime(unavailability: float) -> str:
 
 
 def chance(probability: float) -> str:
-    if 0 < probability < 0.01:
+    if 1e-12 < probability < 1e-9:
+        return f"{probability:.3g} (1 in {rounded(1e-9 / probability)} billion)"
+    if 1e-9 <= probability < 0.01:
         return f"{probability:.3g} (1 in {rounded(1 / probability)})"
     return f"{probability:.3g}" if probability < 0.999 else f"{probability:.6g}"
 
@@ -61,7 +63,9 @@ def meaning(measure: str, value: float, time_unit: str, horizon: float | None = 
 
 def _mean_downtime(unavailability: float, hours: float) -> str:
     """A mission of under a year says nothing of a year's downtime, so it is given as it is."""
-    if hours >= YEAR or not unavailability:
+    if not unavailability:
+        return "It spends none of that time down."
+    if hours >= YEAR:
         return f"Over that time it has {downtime(unavailability)}."
     return (
         f"On average it is down for {duration(unavailability * hours)} of that time: "

@@ -14,9 +14,8 @@ from depend.display.summary import printable
 from depend.errors import InputError
 from depend.report.diagrams import MOST_BOXES
 from depend.studies.explain.result import Explanation
-from depend.studies.simulate.campaign import Campaign
+from depend.studies.simulate.campaign import FEW, Campaign
 
-_SAID_ALREADY: dict[type, tuple[str, ...]] = {Campaign: ("reliability", "availability")}
 _MOST_EACH = 6
 _WIDE = (Explanation,)
 
@@ -70,13 +69,22 @@ def write_report(path: FilePath, *subjects: Drawable, command: str | None = None
         temporary.write_text(page, encoding="utf-8")
 
 
+def _left_out(subject: object) -> list[str]:
+    """A campaign's complements say nothing new, and a curve through a few events shows only noise."""
+    if not isinstance(subject, Campaign):
+        return []
+    counts = {"unreliability": subject._totals.failed, "unavailability": subject._totals.down}
+    few = [kind for kind, runs in counts.items() if max(runs) < min(FEW, subject.runs / FEW)]
+    return ["reliability", "availability", *few]
+
+
 def _drawn(subject: Any) -> list[tuple[str, str, bool]]:
     from matplotlib.figure import Figure
 
     if len(getattr(subject, "_initial", ())) > MOST_BOXES:
         return []
-    repeated, drawn = _SAID_ALREADY.get(type(subject), ()), []
-    kinds = {draw: kind for kind, draw in pictures_of(subject).items() if kind not in repeated}
+    left_out, drawn = _left_out(subject), []
+    kinds = {draw: kind for kind, draw in pictures_of(subject).items() if kind not in left_out}
     for picture, kind in list(kinds.items())[:_MOST_EACH]:
         figure, data = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         with warnings.catch_warnings():

@@ -32,7 +32,7 @@ def _curve(
     campaign: Any, name: str, ax: Any, label: str = "simulated, 95% band", colour: str = BLUE
 ) -> bool:
     curves = campaign.curves().iloc[1:]
-    log = curves[name].max() < 0.01
+    log = curves[name].max() < 0.01 and is_wide(curves[name])
     band(ax, curves["time"], *limits(curves, name).T, label, colour, log)  # type: ignore[call-arg]
     if log and not curves[name].all():  # points between zeros would have no line to show them
         ax.lines[-1].set(marker=".", markersize=3)
@@ -219,6 +219,8 @@ def experiment(result: Any) -> Pictures:
         if table["latency"].max() > 200:
             ax.set_xscale("symlog", linthresh=1)
             ax.set_xlim(left=0)
+        elif not table["latency"].max():
+            ax.set_xlim(-0.05, 1)
         finish(ax, "Detection latency", f"{result._step}s from injection", "share detected by then")
 
     def ranking(by: str, ax: Any) -> None:

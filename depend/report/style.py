@@ -83,6 +83,7 @@ def whiskers(
     ax.set_ylim(len(value) - 0.5, -0.5)
     if is_wide(value) and (value > 0).all() if log is None else log:
         ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)  # they would overlap
     finish(ax, title, x, "")
 
 

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import depend as dp
-from components import Link, Network
 from depend.display.digits import with_limits
 from depend.display.summary import Table
 from scenarios import tmr
@@ -55,28 +54,3 @@ def test_files_keep_every_digit(tmp_path):
     assert pd.read_csv(tmp_path / "result.csv")["low"][0] == pytest.approx(
         result["unreliability"].low, rel=1e-12
     )
-
-
-@pytest.mark.parametrize(
-    ("unit", "horizon", "said"),
-    [("s", 10, "down for 2.5 seconds of that time"), ("d", 365, "91.2 days of downtime a year")],
-)
-def test_only_a_mission_of_a_year_is_headlined_by_the_year(unit, horizon, said):
-    lamp = dp.Component("lamp", failure=dp.Constant(0.75 * horizon))
-    assert said in str(dp.simulate(dp.System(lamp, time_unit=unit), horizon=horizon, runs=2))
-
-
-def _labels(system, kind=None):
-    from matplotlib.figure import Figure
-
-    return [text.get_text() for text in system.plot(Figure().subplots(), kind=kind).texts]
-
-
-def test_a_network_is_drawn_as_its_nodes_and_links():
-    nodes = dp.Component("n").copies(3)
-    links = {(a.name, b.name): Link(f"{a.name}-{b.name}") for a, b in [nodes[:2], nodes[::2]]}
-    network = Network("star", nodes, links)
-    assert _labels(dp.System(network)) == ["", "", "n[0]", "n[1]", "n[2]"]
-    inside = dp.System(dp.Series("site", [dp.Component("power"), network]))
-    assert _labels(inside, "graph") == _labels(dp.System(network))
-    assert {"n × 3", "n[0]-n[1]", "n[0]-n[2]"} <= set(_labels(inside))

@@ -202,4 +202,4 @@ def test_a_sweep_says_how_it_was_run_and_shows_a_small_effect():
     )
     assert [one.plot(Figure().subplots()).get_yscale() for one in (near, far)] == ["linear", "log"]
     played = dp.sweep(tmr.build, over={"mttf": [100]}, horizon=50, runs=20, seed=7)
-    assert "By simulate, horizon 50, runs 20, seed 7." in str(played)
+    assert "By simulate, horizon 50 h, runs 20, seed 7." in str(played)

@@ -194,8 +194,7 @@ class Estimation(Result, Estimate):
                 Table(
                     "Paths to failure that contribute most",
                     ["share", "path"],
-                    [p[::-1] for p in self.paths],
-                    exact=0,
+                    [(float(f"{share:.3g}"), path) for path, share in self.paths],
                 ),
             ],
             [*passed, f"Method: {self.method}{self._how}. Seed {self.seed}, {self.engine} engine."],

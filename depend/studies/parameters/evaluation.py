@@ -3,14 +3,17 @@
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from depend._util import checks
+from depend._util.units import Hours
+from depend.display.summary import cell
 from depend.errors import InputError
 from depend.stats.estimate import Estimate
 from depend.stats.measure_names import is_long_run, unused_horizon
-from depend.studies.estimate.estimation import estimate
-from depend.studies.simulate.simulation import simulate
+from depend.studies.estimate.estimation import DEFAULT_PRECISION, estimate
+from depend.studies.simulate.simulation import DEFAULT_RUNS, simulate
 from depend.studies.solve.solution import solve
 
 Build = Callable[..., Any]
@@ -72,3 +75,19 @@ def check_study(study: str, options: dict[str, Any]) -> None:
         checks.choice(f"option of {study}:", option, [name for name in accepted if name != "out"])
     if study == "simulate" and "horizon" not in options:
         raise InputError("simulate needs horizon=")
+
+
+def described(study: str, options: Mapping[str, Any], model: Any) -> str:
+    """How each point was evaluated, with the defaults written out."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if study != "solve":
+        given.setdefault("seed", 1)
+    if study == "estimate":
+        given.setdefault("rel_error", DEFAULT_PRECISION)
+    if study == "simulate" and "rel_error" not in given:
+        given.setdefault("runs", DEFAULT_RUNS)
+    if isinstance(horizon := given.get("horizon"), Real):
+        unit = "h" if isinstance(horizon, Hours) else model.time_unit or "h"
+        given["horizon"] = f"{horizon:,.10g} {unit}"
+    shown = (key for key in ("horizon", "runs", "rel_error", "seed") if key in given)
+    return f"By {study}{''.join(f', {key} {cell(given[key])}' for key in shown)}."

@@ -19,6 +19,7 @@ from depend.studies.parameters.evaluation import (
     check_parameters,
     check_study,
     combinations,
+    described,
     evaluate,
 )
 from depend.studies.parameters.optimum import OBJECTIVE, Optimum, spelled
@@ -197,6 +198,7 @@ def optimize(
         tuple(dict.fromkeys([*doubts, *winner.warnings])),
         problem.aim,
         _as_good(problem, ranked, winner, ranges) if study != "solve" else {},
+        described(study, options, build(**winner.point)),
     )
 
 

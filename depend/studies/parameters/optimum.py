@@ -48,6 +48,7 @@ class Optimum(Result):
     warnings: tuple[str, ...]
     _aim: str
     _as_good: dict[str, list[Any]]
+    _how: str
 
     def _table(self) -> Table:
         return table_of("", self.table)
@@ -70,5 +71,5 @@ class Optimum(Result):
             answer,
             self.warnings,
             [Table("", ["measure", "value", "95% low", "95% high"], rows)],
-            [f"It tried {counted(designs, 'design')}."],
+            [f"It tried {counted(designs, 'design')}. {self._how}"],
         )

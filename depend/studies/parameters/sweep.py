@@ -9,20 +9,19 @@ import pandas as pd
 from depend.display.digits import with_limits
 from depend.display.progress import Progress
 from depend.display.result import Result, table_of
-from depend.display.summary import Summary, Table, cell
+from depend.display.summary import Summary, Table
 from depend.errors import InputError
 from depend.stats.estimate import Estimate
-from depend.studies.estimate.estimation import DEFAULT_PRECISION
 from depend.studies.parameters.evaluation import (
     Build,
     axes_of,
     check_parameters,
     check_study,
     combinations,
+    described,
     evaluate,
 )
 from depend.studies.parameters.optimum import spelled
-from depend.studies.simulate.simulation import DEFAULT_RUNS
 
 _COLUMNS = ("measure", "value", "low", "high", "stderr")
 
@@ -126,7 +125,7 @@ def sweep(
     with Progress("sweep", len(points)) as progress:
         for done, point in enumerate(points):
             try:
-                found, warnings = evaluate(build(**point), measures, study, options)
+                found, warnings = evaluate(model := build(**point), measures, study, options)
             except InputError as error:
                 raise type(error)(f"at {spelled(point)}: {error}") from error
             except KeyboardInterrupt:
@@ -144,22 +143,4 @@ def sweep(
             progress.update(done + 1)
     for warning, where in places.items():
         doubts += [warning] if len(where) == len(points) else [f"At {x}: {warning}" for x in where]
-    return Sweep(pd.DataFrame(rows), tuple(axes), tuple(doubts), _how(study, options))
-
-
-def _how(study: str, options: dict[str, Any]) -> str:
-    defaults = {
-        "solve": {},
-        "estimate": {
-            "seed": 1,
-            "rel_error": DEFAULT_PRECISION,
-        },
-        "simulate": {"seed": 1, "runs": None if options.get("rel_error") else DEFAULT_RUNS},
-    }
-    given = {**defaults[study], **{key: x for key, x in options.items() if x is not None}}  # type: ignore[dict-item]
-    shown = (
-        f", {key} {cell(given[key])}"
-        for key in ("horizon", "runs", "rel_error", "seed")
-        if given.get(key) is not None
-    )
-    return f"By {study}{''.join(shown)}."
+    return Sweep(pd.DataFrame(rows), tuple(axes), tuple(doubts), described(study, options, model))

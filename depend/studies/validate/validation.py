@@ -183,6 +183,7 @@ def validate(
         if campaign
         for check in _along(campaign, name, grid, curve, level)
     ]
+    played = f"{campaign.runs:,} runs of {horizon:,.10g} {system.time_unit}, " if campaign else ""
     return Validation(
         system.name,
         tuple(rows),
@@ -191,6 +192,7 @@ def validate(
         campaign,
         tuple(doubts),
         system.time_unit,
+        _how=(f"Seed {seed}; {played}{engine} engine.",),
     )
 
 

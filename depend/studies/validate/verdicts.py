@@ -57,6 +57,7 @@ class Validation(Result):
     warnings: tuple[str, ...]
     _time_unit: str
     _source: str = "simulation"
+    _how: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -130,7 +131,8 @@ class Validation(Result):
             ],
             [
                 f"The limits hold jointly for {counted(count, 'comparison')}, "
-                f"with {self.confidence:.0%} confidence."
+                f"with {self.confidence:.0%} confidence.",
+                *self._how,
             ],
         )
 
