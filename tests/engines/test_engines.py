@@ -81,5 +81,5 @@ def test_a_process_that_never_lets_time_pass_is_an_error():
         while True:
             yield run.env.timeout(0)
 
-    with pytest.raises(dp.RunError, match="time stands still"):
+    with pytest.raises(dp.RunError, match="time does not advance"):
         run_once(dp.Component("x"), spin)

@@ -17,7 +17,7 @@ def combination(seed):
     either, both = dp.Parallel("either", units), dp.Series("both", units)
     phases = [
         dp.Phase("calm", 25, either, ageing=0.5),
-        dp.Phase("hard", 5, both, ageing=3, repair=rng.random() < 0.5),
+        dp.Phase("hard", 5, both, ageing=3, repairable=rng.random() < 0.5),
     ]
     root = rng.choice(
         [

@@ -27,7 +27,7 @@ def test_the_scenarios_agree_with_their_models(scenario):
 def test_a_wrong_model_is_rejected():
     result = dp.validate(tmr.build(), tmr.build(mttr=12), horizon=1000)
     assert result.verdict == "disagree"
-    assert "They part by time" in str(result)
+    assert "They first differ at" in str(result)
 
 
 def test_an_exponential_model_of_wear_out_is_right_only_in_the_long_run():
