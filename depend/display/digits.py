@@ -19,7 +19,7 @@ def significant(number: float, digits: int) -> str:
     short = float(f"{number:.{digits}g}")
     if 10 ** min(digits - 1, 4) <= abs(short) < 1e9:
         return f"{number if digits >= EXACT_DIGITS or float(number).is_integer() else short:,.0f}"
-    return f"{number:.{digits}g}"
+    return f"{number:,.{digits}g}"
 
 
 def with_limits(value: float, low: float, high: float) -> tuple[str, str, str]:

@@ -228,11 +228,11 @@ class Analysis(NamedEstimates):
         if unit != "h":
             return f"{count} in {self._exposure:,.6g} {unit} is a rate of {rate:.3g}."
         yearly = (
-            f"an annualised rate of {rate * YEAR:.2%}"
+            f"an annualised failure rate of {rate * YEAR * 100:.3g}%"
             if rate * YEAR < 1
-            else f"{words.rounded(rate * YEAR)} a year"
+            else f"{words.rounded(rate * YEAR)} a year for each unit"
         )
-        return f"{count} in {self._exposure:,.7g} watched hours is, for one unit, {yearly}."
+        return f"{count} in {self._exposure:,.7g} unit-hours: {yearly}."
 
     def _of_weibull(self) -> list[Table]:
         fits = [one for one in self.fits or () if one.family == "weibull"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from depend.display.digits import with_limits
 from depend.display.drawable import Pictures
 from depend.measure.survival import kaplan_meier
 from depend.report.style import BLUE, RED, band, finish, limits, look, whiskers
@@ -113,7 +114,7 @@ def _probability(curve: Any, fitted: Any, ax: Any) -> None:
             height(0.1),
             "D",
             color="black",
-            label=f"B10 = {b10.value:,.4g} {curve.sample.unit}",
+            label=f"B10 = {with_limits(b10.value, b10.low, b10.high)[0]} {curve.sample.unit}",
         )
     marks = [x for x in _PERCENTS if low <= x / 100 <= high]
     ax.set_yticks(height(np.array(marks) / 100), [f"{x:g}%" for x in marks])

@@ -305,3 +305,12 @@ def test_calibration_prefers_bursts_where_there_are_bursts():
         traced(dp.System(dp.Series("s", units), injectors=[bursts]), 2e4), runs=10
     ).ranking.set_index("model")
     assert (factors.loc["bursts"] < factors.loc["renewal"]).all()
+
+
+@pytest.mark.parametrize("start", [0, 480_000])
+def test_the_suggested_window_joins_all_the_gaps_of_its_length(start):
+    starts = [start + day * 24 + second / 3600 for day in range(50) for second in range(3)]
+    trace = dp.Trace(
+        pd.DataFrame({"start": starts, "event": "error"}), since=start, until=start + 1200
+    )
+    assert len(dp.coalesce(trace, window=dp.coalescing_curve(trace).suggested).records) == 50

@@ -457,3 +457,9 @@ def test_ones_and_zeros_as_floating_point_numbers(read, form):
 
 def test_a_missing_entry_age_is_not_passed_over(read):
     assert "no entry age: 1" in read("entry_hours,life_hours,failed\n,50,1\n20,60,0").warnings[0]
+
+
+@pytest.mark.parametrize("hours", ["Run hours", "Operating hours", "Hours in service"])
+def test_a_table_of_running_hours_is_one_of_lives(read, hours):
+    trace = read(f"Serial,{hours},Status\na,100,Failed\nb,300,Running\nc,600,Failed\n")
+    assert dp.analyze(trace)["failure_rate"].value == pytest.approx(2 / 1000)

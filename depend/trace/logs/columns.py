@@ -71,7 +71,7 @@ _LOOSE = {
     "result|health"
     "|(http|response|status)(status|code)",
     "lifetime": f"(tstop|(exit|stop|end|final)age|(upper|right|hi)(bound|limit|age|time)?)({_USE})?"
-    f"|({_USE})(tofailure)?",
+    f"|(run(ning|time)?|operating|service)?({_USE})(tofailure|inservice|run)?",
     "failed": "event|status|fail|delta|outcome|state|censoring",
 }
 _PATTERNS, _LOOSE_PATTERNS = (
