@@ -2,7 +2,7 @@
 
 The planted bug: a node stores its term durably, but not its vote. After a quick restart it can vote
 twice in one term, and two nodes then lead that term. `depend explain leader-election` finds such a
-run and shrinks it. With mended=true the vote is stored too, and no run fails.
+run and shrinks it. With fixed=true the vote is stored too, and no run fails.
 """
 
 import itertools
@@ -20,8 +20,8 @@ HEARTBEAT, TIMEOUT = 0.1, (0.15, 0.3)
 class Node:
     """One life of one node, from a start to a crash."""
 
-    def __init__(self, run: dp.Run, network: Network, name: str, mended: bool) -> None:
-        self.run, self.network, self.name, self.mended = run, run[network], name, mended
+    def __init__(self, run: dp.Run, network: Network, name: str, fixed: bool) -> None:
+        self.run, self.network, self.name, self.fixed = run, run[network], name, fixed
         self.disk = run.durable(name)
         self.term, self.vote = self.disk.get("term", 0), self.disk.get("vote")
         self.votes: set[str] = set()
@@ -52,7 +52,7 @@ class Node:
     def _enter(self, term: int, vote: str | None) -> None:
         self.term, self.vote, self.leads, self.votes = term, vote, False, set()
         self.disk["term"] = term
-        if self.mended:
+        if self.fixed:
             self.disk["vote"] = vote
 
     def _hear(self, sender: str, kind: str, term: int) -> bool:
@@ -81,7 +81,7 @@ def build(
     restart: float = 0.01,
     loss: float = 0.02,
     partition_interval: float = 5.0,
-    mended: bool = False,
+    fixed: bool = False,
 ) -> dp.System:
     life, repair = dp.Exponential(mean=mttf), dp.Exponential(mean=restart)
     nodes = [dp.Component(name, failure=life, repair=repair) for name in "ABC"]
@@ -103,7 +103,7 @@ def build(
         )
         run.at_end(lambda: run.record("terms_with_a_leader", len(leaders)))
         for node in nodes:
-            run.spawn(lambda run, name: Node(run, network, name, mended).live(), node.name, on=node)
+            run.spawn(lambda run, name: Node(run, network, name, fixed).live(), node.name, on=node)
         yield from ()
 
     return dp.System(network, injectors=[cuts], processes=[start], time_unit="s")

@@ -2,7 +2,7 @@
 
 Each board has its own copy of memory. The program's reads are voted, and a board that dissents is
 shut off. It is reintegrated by copying the other two, which must then agree on every word. The
-scrubber votes on words in the background and mends them with no shut-off.
+scrubber votes on words in the background and corrects them with no shut-off.
 With error_interval=1e5 and shock_interval=3e10 failure is near 1e-8: use `depend estimate`.
 """
 

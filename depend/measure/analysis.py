@@ -80,7 +80,7 @@ class Analysis(NamedEstimates):
     def by_type(self) -> pd.DataFrame:
         """Errors and outages of each type, their rate, and the mean time to repair.
 
-        With both kinds of record, ``recovery`` is the chance that an event led to no outage.
+        With both kinds of record, ``recovery`` is the probability that an event led to no outage.
         """
         batches, rows, rates, recoveries = Batches(self.trace), [], [], []
         columns = ["run", "type", "event", "start", "end", "censored"]

@@ -36,13 +36,13 @@ def test_the_planted_bug_is_found_and_shrunk_to_a_regression_test(election):
     assert is_minimal(system, told.minimal)
     assert len((told.simpler or told.minimal).schedule.faults) <= 3
     test = str(told)[str(told).index("# A regression test") :]
-    exec(test, {"dp": dp, "system": leader_election.build(mended=True)})
+    exec(test, {"dp": dp, "system": leader_election.build(fixed=True)})
     with pytest.raises(AssertionError):
         exec(test, {"dp": dp, "system": system})
 
 
 def test_no_run_of_the_mended_election_fails(election):
-    mended = dp.simulate(leader_election.build(mended=True), horizon=HORIZON, runs=400)
+    mended = dp.simulate(leader_election.build(fixed=True), horizon=HORIZON, runs=400)
     assert not mended.failing_runs
     assert mended["terms_with_a_leader"].value > 1
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Fault:
     """One fault in one run, as ``FaultModel.strike`` receives it.
 
-    Whatever holds the damage keeps the fault with it, and calls `mark` as it learns its fate.
+    Whatever holds the damage keeps the fault with it, and calls `mark` at each stage that it reaches.
     """
 
     def __init__(

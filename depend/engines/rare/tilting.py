@@ -124,7 +124,7 @@ def level_tilt(scores: Floats, crossings: Floats) -> Tilt:
     return Tilt(float(scores[k]), _CHILDREN_PER_ROOT / float(crossings[k]))
 
 
-def leaning(tilt: Tilt, reached: list[Reached]) -> Tilt:
+def refitted(tilt: Tilt, reached: list[Reached]) -> Tilt:
     """With the rates that best fit the highest climbs."""
     if len(reached) < _FEWEST_CLIMBS:
         return tilt

@@ -1,4 +1,4 @@
-"""Second opinions on a sample. Each fails in another way than the sampler that drew it."""
+"""Convergence checks on a sample. Each fails in another way than the sampler that drew it."""
 
 import math
 from dataclasses import dataclass, field

@@ -286,7 +286,7 @@ def _warnings(measure: Measure, small: Estimate, hits: int) -> Iterator[str]:
     if undeclared := [name for sample in samples for name in sample.seen.undeclared]:
         yield (
             f"The state of {min(undeclared)!r} has no `damaged` attribute, so one fault on it "
-            "was taken to last for good. That is sound, but slow for long missions."
+            "was taken to last for ever. That is unbiased, but slow for long missions."
         )
 
 

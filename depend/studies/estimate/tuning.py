@@ -13,7 +13,7 @@ import numpy as np
 from depend.engines.rare import plan as p
 from depend.engines.rare.ladder import crossing_rates, ladder_of
 from depend.engines.rare.plan import Samples, Unfinished
-from depend.engines.rare.tilting import Reached, Tilt, beats_splitting, leaning, level_tilt
+from depend.engines.rare.tilting import Reached, Tilt, beats_splitting, level_tilt, refitted
 from depend.stats.distribution import Floats
 from depend.studies.estimate.estimand import Estimand
 
@@ -105,7 +105,7 @@ def _climbed(estimand: Estimand, seen: Samples, stream: str, deadline: float) ->
         if arrived and beats_splitting(tilt, seen.reached, len(seen.rows)):
             ladder = ladder.damped()
         reached = [*(reached if tilt.rates else ()), *seen.reached] if turn else []
-        tilt = leaning(tilt, reached) if tilt.children else level_tilt(scores, rates)
+        tilt = refitted(tilt, reached) if tilt.children else level_tilt(scores, rates)
         stalls, highest = stalls + 1 if ladder.sure <= highest else 0, ladder.sure
         estimand = _planned(estimand, ladder=ladder, tilt=tilt)
         if arrivals > (_REFITS if tilt.rates else 0) or stalls > 1 or time.time() > deadline:

@@ -178,7 +178,7 @@ class Campaign(NamedEstimates):
         return Trace(Sound(records), until=until, components=self._components, runs=runs)
 
     def curves(self) -> "pd.DataFrame":
-        """At 101 times, the chance of having failed and of being down, with pointwise limits."""
+        """At 101 times, the probability of having failed and of being down, with pointwise limits."""
         import pandas as pd
 
         columns = {"time": grid_of(self.horizon)}
@@ -197,7 +197,7 @@ class Campaign(NamedEstimates):
         return pd.DataFrame(columns)
 
     def downtime(self) -> "pd.DataFrame":
-        """The chance that a run's total downtime exceeds each level, in steps of 1%."""
+        """The probability that a run's total downtime exceeds each level, in steps of 1%."""
         import pandas as pd
 
         levels, within = self._totals.downtime.cumulative()

@@ -61,9 +61,7 @@ class Stamps:
         days = np.array([_day(date, order) for date in dates], dtype=float)[codes]
         if (wrong := np.isnan(days) & ~self.blank).any():
             ordered = f" in the order {order}" if order else ""
-            problem = (
-                f"is not a full date{ordered}. Mend it, or empty the cell if the time is not known"
-            )
+            problem = f"is not a full date{ordered}. Correct it, or empty the cell if the time is not known"
             raise self.sheet.error(wrong, self.text, problem)
         stamps = np.nan_to_num(days).astype(np.int64) * _DAY + self.clock
         codes, zones = pd.factorize(self.zone)
