@@ -1,5 +1,7 @@
+import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +85,23 @@ def test_latency_and_samples_allow_for_the_weights():
     assert found.latency().to_numpy() == pytest.approx(truth.latency().to_numpy())
     assert set(found.table.query("outcome == 'detected'")["line"]) == {"filter.c:27"}
     near(dp.inject(pruned, injections=2000, workers=2)["detected"], truth["detected"].value)
+
+
+def test_workers_fork_one_at_a_time(monkeypatch):
+    fork, forking, seen = os.fork, [], []
+
+    def slow_fork():
+        forking.append(True)
+        time.sleep(0.02)
+        seen.append(len(forking))
+        try:
+            return fork()
+        finally:
+            forking.pop()
+
+    monkeypatch.setattr(os, "fork", slow_fork)
+    dp.inject(target("risc-v", faults=["data"], prune=False), injections=300, workers=2)
+    assert set(seen) == {1} and len(seen) > 1
 
 
 @pytest.mark.parametrize("processor", PROCESSORS)

@@ -3,6 +3,7 @@
 import itertools
 import os
 import pickle
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from pathlib import Path
@@ -22,6 +23,8 @@ from depend.targets.machine.space import Site, Space
 from depend.targets.target import Fate, Inject, Place, Target, listed, require_extra
 
 _MOST_SITES = 2_000_000
+# One thread forks at a time: a child must not inherit another's pipe, and filelock refuses an overlap.
+_FORKING = threading.Lock()
 _DIED = Ending(target.CRASH, -1, "the emulator died")
 
 
@@ -214,8 +217,11 @@ def _contained(work: Callable[..., Ending], faults: Sequence[Any]) -> list[Endin
     cancel.check()
     if not hasattr(os, "fork"):
         return [work(*fault) for fault in faults]
-    reading, writing = os.pipe()
-    if not (child := os.fork()):
+    with _FORKING:
+        reading, writing = os.pipe()
+        if child := os.fork():
+            os.close(writing)
+    if not child:
         try:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
             try:
@@ -226,7 +232,6 @@ def _contained(work: Callable[..., Ending], faults: Sequence[Any]) -> list[Endin
                 pipe.write(len(data).to_bytes(8) + data)
         finally:
             os._exit(0)
-    os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
         data = pipe.read(int.from_bytes(pipe.read(8)))
     os.waitpid(child, 0)
