@@ -145,9 +145,8 @@ def coalescing_curve(trace: Trace, *, by: By = ("component", "type")) -> Coalesc
     # Given how many records a stream has, each gap is a share of the span with a beta law.
     sizes, weights = np.unique(np.bincount(stream)[stream[1:][within]], return_counts=True)
     gaps, windows = np.sort(gaps), np.geomspace(gaps[gaps > 0].min(), gaps.max(), 40)
-    windows += 4 * np.spacing(
-        np.abs(reach).max()
-    )  # so that rounding cannot part gaps that are equal
+    # With this margin, rounding cannot separate gaps that are equal.
+    windows += 4 * np.spacing(np.abs(reach).max())
     joined = np.searchsorted(gaps, windows, side="right")
     chance = 1 - np.maximum(
         1 - windows[:, None] / exposure_of(trace).hours, 0

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from depend._util import checks
+from depend._util.reach import closure
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Condition
@@ -133,12 +134,7 @@ class Connected(Part):
         following = defaultdict(list)
         for a, b, _ in self._arcs():
             following[a].append(b)
-        reached, stack = set(), [self.terminals[0]]
-        while stack:
-            if (label := stack.pop()) not in reached:
-                reached.add(label)
-                stack += following[label]
-        return reached
+        return closure(self.terminals[:1], following.__getitem__)
 
     def children(self) -> Sequence[Part]:
         parts = (*(part for _, _, part in self.edges), *self.nodes.values())

@@ -16,8 +16,6 @@ from depend.stats.distribution import shares
 if TYPE_CHECKING:
     from depend.engines.process.run import Run
 
-    pass
-
 Strikes = list[list[Effect]]
 
 

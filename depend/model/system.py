@@ -19,8 +19,6 @@ from depend.model.parts import Part
 if TYPE_CHECKING:
     from depend.engines.process.run import Run
 
-    pass
-
 Process = Generator[Any, Any, Any]
 ProcessFunction = Callable[["Run"], Process]
 

@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 
 from depend.display.drawable import Pictures
 from depend.model.connectivity import Connected, spelled
-from depend.model.parts import Part, under
-from depend.model.system import System
+from depend.model.parts import Part
+from depend.model.system import System, parts_of
 from depend.report.diagrams import MOST_BOXES, box
 from depend.report.style import BLUE, RED, text
 
@@ -28,8 +28,7 @@ class _Graph(NamedTuple):
 
 def graphs(system: System) -> Pictures:
     """The first graph in the system is "graph", and any others are named after their parts."""
-    tops = [part for part in (system.root, *system.parts) if part is not None]
-    parts = {name: part for top in tops for name, part in under(top).items()}
+    parts = ({system.root.name: system.root} if system.root else {}) | dict(parts_of(system))
     found = {name: graph for name, part in parts.items() if (graph := _graph_of(part))}
     small = [item for item in found.items() if 1 < len(item[1].nodes) <= _MOST_NODES]
     return {
@@ -57,7 +56,7 @@ def _graph_of(part: Any) -> _Graph | None:
         return None
     index = {spelled(node): k for k, node in enumerate(part.nodes)}
     edges = [(index[spelled(a)], index[spelled(b)]) for a, b in part.links]
-    return _Graph(f"Nodes and links of {text(part.name)}", list(map(str, index)), edges)
+    return _Graph(f"Nodes and links of {text(part.name)}", list(index), edges)
 
 
 def _layout(graph: _Graph) -> Any:
@@ -71,10 +70,8 @@ def _layout(graph: _Graph) -> Any:
     centring = np.eye(n) - 1 / n
     sizes, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
     places = axes[:, -1:-3:-1] * np.sqrt(abs(sizes[-1:-3:-1]))
-    jitter = np.random.default_rng(0).normal(
-        0, 0.01, places.shape
-    )  # parts nodes with like neighbours
-    places = places + jitter
+    # Nodes with the same neighbours would otherwise lie on one another.
+    places += np.random.default_rng(0).normal(0, 0.01, places.shape)
     for _ in range(_ROUNDS):
         apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(n)
         places = (np.diag((hops / apart).sum(1)) - hops / apart) @ places / n

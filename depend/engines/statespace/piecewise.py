@@ -106,10 +106,7 @@ class Piecewise(Analytical):
         def work(stepper: _Stepper) -> tuple[MarkovChain, Floats]:
             found = [mass.chances[0] for mass in self._masses(stepper, times[np.isfinite(times)])]
             if np.isinf(times).any():
-                first, cycle = self._pattern
-                rates, initial, _, _ = stepper.repeated(
-                    stepper.through(stepper.start(), first), cycle
-                )
+                rates, initial, _, _ = self._repeating(stepper)
                 limit = np.bincount(stepper.starts, longrun.long_run(rates, initial))
                 found += [limit] * int(np.isinf(times).sum())
             size = len(stepper.chain.states)
@@ -156,12 +153,11 @@ class Piecewise(Analytical):
         """The chances as each step of a late cycle begins, and whether they are a limit, not only a mean."""
 
         def work(stepper: _Stepper) -> tuple[MarkovChain, list[Floats], bool]:
-            first, cycle = self._pattern
-            rates, initial, _, _ = stepper.repeated(stepper.through(stepper.start(), first), cycle)
+            rates, initial, _, _ = self._repeating(stepper)
             limit = longrun.long_run(rates, initial)
             start = np.bincount(stepper.starts, limit, len(stepper.chain.states))
             mass, stages = _Mass(start[None], np.zeros((1, stepper.earning.shape[1]))), []
-            for step in cycle:
+            for step in self._pattern[1]:
                 stages.append(mass.chances[0])
                 mass = stepper.through(mass, [step])
             labels, stays = longrun.closed_classes(rates)[0], longrun.row_sums(rates) < 1 - 1e-9
@@ -188,15 +184,19 @@ class Piecewise(Analytical):
     @cached_property
     def _averages(self) -> Floats:
         def work(stepper: _Stepper) -> Floats:
-            first, cycle = self._pattern
-            rates, initial, earning, _ = stepper.repeated(
-                stepper.through(stepper.start(), first), cycle
-            )
+            rates, initial, earning, _ = self._repeating(stepper)
             return (
-                longrun.long_run(rates, initial) @ earning / (sum(wait for wait, _ in cycle) or 1)
+                longrun.long_run(rates, initial)
+                @ earning
+                / (sum(wait for wait, _ in self._pattern[1]) or 1)
             )
 
         return self._stepping(False, work)
+
+    def _repeating(self, stepper: "_Stepper") -> tuple[Any, Floats, Floats, Any]:
+        """The chain of the states at the start of each cycle, as `_Stepper.repeated` gives it."""
+        first, cycle = self._pattern
+        return stepper.repeated(stepper.through(stepper.start(), first), cycle)
 
     def _mean_life(self, stepper: "_Stepper") -> float:
         first, cycle = self._pattern

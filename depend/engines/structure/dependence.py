@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from depend._util.reach import closure
 from depend.model.activities import Earn, Extend, Lowered
 from depend.model.expressions import Assign
 
@@ -78,21 +79,12 @@ class Dependence:
         for v, needs in enumerate(self._needs):
             for w in needs:
                 readers[w].append(v)
-        seen, waiting = set[int](), [self._first + a for a in activities]
-        while waiting:
-            if (v := waiting.pop()) not in seen:
-                seen.add(v)
-                waiting += readers[v]
+        seen = closure((self._first + a for a in activities), readers.__getitem__)
         return {v for v in seen if v < self._first}
 
     def under(self, nodes: Iterable[int]) -> set[int]:
         """`nodes`, and all from which they are worked out."""
-        seen, waiting = set[int](), list(nodes)
-        while waiting:
-            if (x := waiting.pop()) not in seen:
-                seen.add(x)
-                waiting += (y for y, _ in self.net.nodes[x].terms)
-        return seen
+        return closure(nodes, lambda x: (y for y, _ in self.net.nodes[x].terms))
 
     def gates(self, node: int) -> set[int]:
         """The same for one node, without the constant."""

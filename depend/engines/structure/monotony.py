@@ -29,9 +29,9 @@ def stays_false(ways: list[int], literal: Literal) -> bool:
     return not ways[literal.node] & (RISING if literal.wanted else FALLING)
 
 
-def stays_down(net: Lowered) -> bool:
+def stays_down(graph: Dependence) -> bool:
     """Whether the system can never come up again once it is down."""
-    return stays_false(directions(Dependence(net)), net.up)
+    return stays_false(directions(graph), graph.net.up)
 
 
 def _of_assignment(variable: Node, effect: Assign) -> int:

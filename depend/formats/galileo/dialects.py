@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
+from depend._util.reach import closure
 from depend.formats.galileo.events import INSPECTION
 from depend.formats.galileo.shape import (
     DEPENDENCIES,
@@ -10,7 +11,6 @@ from depend.formats.galileo.shape import (
     RESTRICTIONS,
     SPARES,
     Shape,
-    closure,
 )
 from depend.formats.galileo.syntax import Element, Tree
 

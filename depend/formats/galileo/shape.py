@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
 
+from depend._util.reach import closure
 from depend.formats.galileo.events import INSPECTION
 from depend.formats.galileo.syntax import Element, Tree
 
@@ -66,12 +66,3 @@ class Shape:
             gate for one in self.over(name) for gate in self.parents[one] if gate.inputs[0] == one
         )
         return [event for gate in gates if gate.kind in DEPENDENCIES for event in gate.inputs[1:]]
-
-
-def closure(starts: Iterable[str], following: Callable[[str], Iterable[str]]) -> set[str]:
-    seen, waiting = set[str](), list(starts)
-    while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            waiting += following(name)
-    return seen

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from depend._util import checks
+from depend._util.reach import closure
 from depend.errors import InputError
 from depend.formats.galileo import shape as kinds
 from depend.formats.galileo.dialects import settle_overlaps, warn_of_choices
 from depend.formats.galileo.events import INSPECTION, basic_event, inspector
-from depend.formats.galileo.shape import Shape, closure, is_aside, is_static
+from depend.formats.galileo.shape import Shape, is_aside, is_static
 from depend.formats.galileo.syntax import Element, Tree, parse
 from depend.formats.source import Source, inputs_first, text_of
 from depend.formats.voting import down_with

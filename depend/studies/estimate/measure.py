@@ -245,7 +245,7 @@ def _of_modules(request: Request, modules: Modules) -> Measure | None:
     lasting = (
         request.measure == "unreliability"
         and len(modules.net.activities) > _SMALL
-        and stays_down(modules.net)
+        and stays_down(modules.graph)
     )
     vote = modules.series(nested=lasting or request.measure in MOMENTARY)
     copies = [len(conditions) for conditions in modules.conditions]

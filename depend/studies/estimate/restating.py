@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.monotony import stays_down
 from depend.errors import InputError
 from depend.formats.prism.properties import question
@@ -50,7 +51,7 @@ def timeless(
         small == "unavailability"
         and is_fault_tree(system)
         and not net.behaviour
-        and stays_down(net)
+        and stays_down(Dependence(net))
     )
     if ends_so or (endless and horizon is not None):
         return _as(measure, ever(system, estimator, rel_error, budget, seed))

@@ -7,6 +7,7 @@ distributed as the tree's was.
 import math
 from dataclasses import replace
 
+from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.monotony import stays_down
 from depend.model.activities import Activity, Outcome
 from depend.model.expressions import Assign, Linear, Literal
@@ -36,7 +37,7 @@ def spread_over_time(system: System) -> tuple[System, str] | None:
     ):
         return None
     timed = replace(net, activities=tuple(filter(None, events)))
-    coherent = stays_down(timed)
+    coherent = stays_down(Dependence(timed))
     return with_net(system, timed), "unreliability" if coherent else "point_unavailability"
 
 

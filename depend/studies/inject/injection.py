@@ -127,9 +127,7 @@ def inject(
         injections = "all"
     wanted, rng, doubts = None, np.random.default_rng([seed, 1]), target._doubts()
     if only is not None:
-        there = places[
-            np.searchsorted(edges, checks.whole("only", only, 0) % total, side="right") - 1
-        ]
+        there = places[_place_of(edges, checks.whole("only", only, 0) % total)]
         if only >= total * (_VARIANTS if there.is_open else 1):
             raise InputError(f"there is no fault {only}: the ids run from 0 to {total - 1}")
         checks.unused("on a replay", strata=strata)

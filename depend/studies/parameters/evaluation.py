@@ -77,7 +77,7 @@ def check_study(study: str, options: dict[str, Any]) -> None:
         raise InputError("simulate needs horizon=")
 
 
-def described(study: str, options: Mapping[str, Any], model: Any) -> str:
+def described(study: str, options: Mapping[str, Any], time_unit: str) -> str:
     """How each point was evaluated, with the defaults written out."""
     given = {key: value for key, value in options.items() if value is not None}
     if study != "solve":
@@ -87,7 +87,7 @@ def described(study: str, options: Mapping[str, Any], model: Any) -> str:
     if study == "simulate" and "rel_error" not in given:
         given.setdefault("runs", DEFAULT_RUNS)
     if isinstance(horizon := given.get("horizon"), Real):
-        unit = "h" if isinstance(horizon, Hours) else model.time_unit or "h"
+        unit = "h" if isinstance(horizon, Hours) else time_unit or "h"
         given["horizon"] = f"{horizon:,.10g} {unit}"
     shown = (key for key in ("horizon", "runs", "rel_error", "seed") if key in given)
     return f"By {study}{''.join(f', {key} {cell(given[key])}' for key in shown)}."

@@ -38,6 +38,7 @@ class _Trial:
     objective: Estimate
     measures: dict[str, Estimate]
     warnings: list[str]
+    time_unit: str
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,10 @@ class _Problem:
             dict.fromkeys([self.objective] * isinstance(self.objective, str) + [*self.bounds])
         )
         try:
-            found, warnings = evaluate(self.build(**point), names, self.study, options)  # type: ignore[arg-type]
+            model = self.build(**point)
+            found, warnings = evaluate(model, names, self.study, options)  # type: ignore[arg-type]
             if isinstance(self.objective, str):
-                return _Trial(point, found[self.objective], found, warnings)
+                return _Trial(point, found[self.objective], found, warnings, model.time_unit)
             taken = inspect.signature(self.objective).parameters
             takes_all = any(p.kind is p.VAR_KEYWORD for p in taken.values())
             value = self.objective(
@@ -72,7 +74,7 @@ class _Problem:
             value = checks.finite("the objective", value)
         except InputError as error:
             raise type(error)(f"at {spelled(point)}: {error}") from error
-        return _Trial(point, Estimate(value, value, value, 0.0), found, warnings)
+        return _Trial(point, Estimate(value, value, value, 0.0), found, warnings, model.time_unit)
 
     def excess(self, trial: _Trial) -> float:
         """How far the worse ends of its intervals pass the limits, as shares of them. Zero if they are
@@ -198,7 +200,7 @@ def optimize(
         tuple(dict.fromkeys([*doubts, *winner.warnings])),
         problem.aim,
         _as_good(problem, ranked, winner, ranges) if study != "solve" else {},
-        described(study, options, build(**winner.point)),
+        described(study, options, winner.time_unit),
     )
 
 

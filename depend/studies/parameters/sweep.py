@@ -44,7 +44,7 @@ class Sweep(Result):
     table: pd.DataFrame
     parameters: tuple[str, ...]
     warnings: tuple[str, ...]
-    _how: str = ""
+    _how: str
 
     def _table(self) -> Table:
         return table_of("", self.table)
@@ -67,7 +67,7 @@ class Sweep(Result):
             [f"{name} ranges from {said[0]} to {said[1]}."],
             self.warnings,
             tables,
-            [self._how] if self._how else [],
+            [self._how],
         )
 
 
@@ -143,4 +143,6 @@ def sweep(
             progress.update(done + 1)
     for warning, where in places.items():
         doubts += [warning] if len(where) == len(points) else [f"At {x}: {warning}" for x in where]
-    return Sweep(pd.DataFrame(rows), tuple(axes), tuple(doubts), described(study, options, model))
+    return Sweep(
+        pd.DataFrame(rows), tuple(axes), tuple(doubts), described(study, options, model.time_unit)
+    )

@@ -13,6 +13,7 @@ from depend.engines.statespace.explorer import explore
 from depend.engines.statespace.piecewise import Piecewise
 from depend.engines.statespace.states import StateSpace, phases_of
 from depend.engines.structure import monotony
+from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.diagram import TooLarge
 from depend.errors import NotMarkovianError, SolverError
 from depend.markov import longrun
@@ -59,7 +60,7 @@ class Structured(Analytical):
 
     @cached_property
     def stays_down(self) -> bool:
-        return self.is_static or monotony.stays_down(lowered(self._system))
+        return self.is_static or monotony.stays_down(Dependence(lowered(self._system)))
 
     @cached_property
     def _whole(self) -> Analytical:
