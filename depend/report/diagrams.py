@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from depend.display.drawable import Pictures
 from depend.errors import InputError
-from depend.model.connectivity import Connected
+from depend.model.connectivity import Connected, spelled
 from depend.model.parts import Group, Parallel, Series
 from depend.model.phases import PhasedMission
 from depend.model.system import lowered
@@ -16,7 +16,7 @@ from depend.report.style import BLUE, RED, text, wrapped
 
 MOST_BOXES = 40
 _DEEPEST, _MOST_BRANCHES = 5, 12
-_COPY = re.compile(r"([^[]*)\[\d+\]")  # as `Part.copies` names them
+_COPY = re.compile(r"(.*)\[\d+\]", re.DOTALL)  # as `Part.copies` names them
 
 
 def box(
@@ -56,8 +56,11 @@ def _tree(system: Any, part: Any, depth: int) -> tuple[str, list[Any]]:
     if not depth and part.children():
         return f"{wrapped(part.name, 22)}{rule}, not shown", []
     alike: dict[Any, list[Any]] = {}
+    ends = tuple(name for name in map(spelled, getattr(part, "nodes", ())) if name.endswith("]"))
     for child in part.children():
-        copy = None if child.children() else _COPY.fullmatch(child.name)
+        # A link that is named after its ends, as in "n[0]-n[1]", only looks like a copy.
+        is_link = child.name.endswith(ends) and child.name not in ends
+        copy = None if child.children() or is_link else _COPY.fullmatch(child.name)
         alike.setdefault(copy[1] if copy else id(child), []).append(child)
     children = [
         _tree(system, same[0], depth - 1)

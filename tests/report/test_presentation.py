@@ -49,3 +49,8 @@ def test_every_study_gives_its_horizon_runs_and_seed():
 def test_a_report_has_no_curve_through_nothing(mttf, drawn, tmp_path):
     dp.write_report(tmp_path / "r.html", dp.simulate(tmr.build(mttf=mttf), horizon=100, runs=500))
     assert re.findall(r'alt="(.*?)"', (tmp_path / "r.html").read_text()) == drawn
+
+
+def test_copies_are_drawn_once_whatever_their_name():
+    disks = dp.Component("rack[0].disk").copies(3)
+    assert "rack[0].disk × 3" in _labels(dp.System(dp.Series("rack", disks)))

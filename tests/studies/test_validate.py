@@ -4,6 +4,7 @@ import pytest
 from support import E, covers, near
 
 import depend as dp
+from depend.studies.solve.structured import Structured
 from scenarios import deferred_repair, performability, standby, tmr, wear_out, workstation_cluster
 
 from known import k_of_n
@@ -126,3 +127,14 @@ def test_what_cannot_be_solved_is_said_in_the_result():
     found = dp.validate(dp.System(dp.Parallel("pair", unit.copies(2))))
     assert [check.measure for check in found.checks] == ["unavailability"]
     assert "cannot be solved" in found.warnings[0]
+
+
+def test_a_model_whose_rates_are_out_of_reach_is_still_compared_on_its_unavailability():
+    valves = [
+        dp.Component(f"valve {k}", failure=dp.Exponential(rate=1e-6 * (k + 1))) for k in range(4)
+    ]
+    tests = [dp.ProofTest(f"test of {valve.name}", [valve], interval=1000) for valve in valves]
+    system = dp.System(dp.Series("all", valves), maintenance=tests)
+    found = dp.validate(dp.read_log("alberta"), Structured(system, max_states=8))
+    assert [check.measure for check in found.checks] == ["unavailability"]
+    assert found.checks[0].exact == pytest.approx(1 + math.expm1(-0.01) / 0.01)

@@ -179,7 +179,10 @@ class Structured(Analytical):
         return quadrature.mean_life(lambda times: series.at(times)[_UP], series.jumps)
 
     def _rates_in_long_run(self) -> Rates | None:
-        model = _only_model(self._series(False, long_run=True), any_times=True)
+        try:
+            model = _only_model(self._series(False, long_run=True), any_times=True)
+        except SolverError:  # its modules give the unavailability, but are too many for one chain
+            return None
         return None if model is None else model._rates_in_long_run()
 
     def until_failure(self, reward: str) -> float:
