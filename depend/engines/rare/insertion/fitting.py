@@ -14,12 +14,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from depend.engines.rare.insertion.evidence import Evidence, Failure, Mode
 from depend.engines.rare.insertion.exploration import Exploration
 from depend.engines.rare.insertion.history import Occurrence
 from depend.engines.rare.insertion.mixture import DONE, ENDING, SPREADING, Draft, Mixture
-from depend.engines.rare.insertion.sources import Sources, Waits
+from depend.engines.rare.insertion.sources import SLICES, Sources, Waits
 from depend.stats.distribution import Floats
 
 _MOST_PATTERNS, _MOST_POOLED = 8, 6  # chains
@@ -39,6 +40,9 @@ _MOST_CLIPPED, _DEEPEST_CUT = 8, 10
 # keeps more, since it is fitted to slices, and a slice may have been missed.
 _LEAST_BROAD, _LEAST_BROAD_AT_FIRST = 0.05, 0.2
 _LEAST_KEPT = 0.15  # likewise of the choice among activities
+_NEIGHBOURS = (
+    np.array([1, 2, 6, 2, 1]) / 12
+)  # a slice keeps half, so it costs at most twice the runs
 _EVEN_SETS = np.full(3, 1 / 3)
 _LEAST_WAIT, _LEAST_KIND = 0.004, 0.01  # those with smaller shares are left to the exploring runs
 _ITERATIONS, _PRIOR_RUNS, _TINY = 25, 3.0, np.finfo(float).tiny
@@ -215,8 +219,22 @@ def _wait_probabilities(steps: list[_Step], waits: Waits, is_first: bool) -> Flo
         return coarse
     fitted = _maximised(np.array([step.densities for step in steps]), weights, broad)
     doubt = 1 / (1 + weights.sum())
+    fitted = _smoothed(fitted, waits)
     unfitted = max(doubt, _LEAST_BROAD_AT_FIRST if is_first else _LEAST_BROAD)
     return (1 - unfitted) * _widened(fitted, waits, doubt) + unfitted * coarse
+
+
+def _smoothed(fitted: Floats, waits: Waits) -> Floats:
+    """With a share of each slice of the run moved to its neighbours.
+
+    Where the hazard is concentrated in a phase, a slice of it that the failing runs happened to miss
+    would be sampled too seldom, and its failures would carry heavy weights.
+    """
+    smoothed = fitted.copy()
+    for slices in np.split(np.flatnonzero(waits.slices), np.cumsum(SLICES)[:-1]):
+        if len(slices):
+            smoothed[slices] = convolve1d(fitted[slices], _NEIGHBOURS, mode="reflect")
+    return smoothed
 
 
 def _widened(fitted: Floats, waits: Waits, share: float) -> Floats:

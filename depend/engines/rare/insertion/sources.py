@@ -34,7 +34,7 @@ _MANY = 8  # activities; among fewer, a random choice finds the few that matter 
 _SCALE_RATIO, _BEST_RATE = 3.0, 1.6
 _FINEST = 1e-9  # of a run's length; shorter gaps would lose their digits
 _NEXT_DRAW = 3.0  # the rate that takes the very next draw 19 times in 20
-_SLICES = (8, 48)  # equal parts of a run, among which the first fault's time is fitted
+SLICES = (8, 48)  # equal parts of a run, among which the first fault's time is fitted
 _DATE_GROUPS = 3
 # Each shorter time scale is this much less likely to matter, since a mode's probability falls with it.
 FINER = 0.85
@@ -223,7 +223,7 @@ class _Windows:
     def __init__(self, span: float, scales: list[float], dates: Iterable[list[float]]) -> None:
         self.slices: list[Stretches] = [
             [(span * (k / count), span * ((k + 1) / count))]
-            for count in _SLICES
+            for count in SLICES
             for k in range(count)
         ]
         self.closing: list[Stretches] = [[(span - scale, span)] for scale in scales]
