@@ -65,6 +65,11 @@ class Inbox(simpy.Store):
             self._env.timeout(timeout).callbacks.append(reception.time_out)
         return reception
 
+    def deliver(self, message: Any) -> None:
+        """As `put`, without its queue for a place: an inbox is never full."""
+        self.items.append(message)
+        self._env.event().succeed().callbacks.append(self._trigger_get)
+
     def _trigger_get(self, _: object) -> None:
         if self.items and self.get_queue:
             self.get_queue.pop(0).succeed(self.items.pop(0))

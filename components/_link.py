@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, cast
 
 import simpy
@@ -137,11 +138,15 @@ class LinkState:
         self.link, self._run = link, run
         self.sent, self.delivered, self.up = 0, 0, True
         self.outputs, self.traffic = Interceptor(), Interceptor()
-        self._inbox = Inbox(run.env)
         self._slowdowns: list[float] = []
         self._free_at: dict[str, float] = {}  # by the sending end, if the link is duplex
         self._outages = 0
         self._delay_stream, self._loss_stream = f"{link.name} delay", f"{link.name} loss"
+
+    @cached_property
+    def _inbox(self) -> Inbox:
+        """Made when it is first used, since a link of a network never does."""
+        return Inbox(self._run.env)
 
     @property
     def damaged(self) -> bool:
@@ -195,7 +200,7 @@ class LinkState:
 
     def _deliver(self, message: Message) -> None:
         self._tell("delivered", message)
-        self._inbox.put(message)
+        self._inbox.deliver(message)
 
     def _tell(self, fate: str, message: Message, why: str = "") -> None:
         tell(self._run, fate, message, why, self.link.name)
@@ -228,7 +233,7 @@ class LinkState:
         wait += slow * run.draw(cast(dp.Distribution, link.delay), self._delay_stream)
         if link.loss and run.chance(link.loss, self._loss_stream):
             return self._lose(message, f"on {link.name}", on_loss)
-        if not (link.function or self.outputs or self.traffic or message.late):
+        if not (link.function or self.outputs._changes or self.traffic._changes or message.late):
             return self._after(wait, message, deliver, on_loss)
         copies = self._tampered(replace(message, late=0.0))
         if isinstance(copies, str):

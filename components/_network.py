@@ -286,7 +286,7 @@ class NetworkState:
         hop = self._next_hop(here, destination) if self._is_up(here) else None
         if hop == here:
             tell(self._run, "delivered", message)
-            self._inboxes[here].put(replace(message, late=0.0) if message.late else message)
+            self._inboxes[here].deliver(replace(message, late=0.0) if message.late else message)
         elif hop is None:
             down = [node for node in (here, destination) if not self._is_up(node)]
             tell(self._run, "lost", message, f"{down[0]} is down" if down else "no route")

@@ -67,6 +67,31 @@ class NMR(dp.Group):
         return NMRState(self, run)
 
 
+class _Countdown(simpy.Event):
+    """Happens when `count` of some events have; by default all of them.
+
+    It is SimPy's ``Condition`` without the table of values, which would cost a fifth of a voted job.
+    """
+
+    def __init__(
+        self, env: simpy.Environment, events: Sequence[simpy.Event], count: int | None = None
+    ) -> None:
+        self.env, self.callbacks = env, []
+        self._left = len(events) if count is None else count
+        for event in events:
+            if event.callbacks is None:
+                self._left -= 1
+            else:
+                event.callbacks.append(self._count)
+        if self._left <= 0:
+            self.succeed()
+
+    def _count(self, _: simpy.Event) -> None:
+        self._left -= 1
+        if self._left == 0:
+            self.succeed()
+
+
 class _Lane:
     """One replica in one run: a CPU, with any memories and a link to the voter."""
 
@@ -89,7 +114,7 @@ class _Lane:
 
     def answer(self, job: Job, stop: simpy.Event) -> Generator[simpy.Event, Any, Ballot | None]:
         """What reaches the voter, unless the lane goes down first."""
-        yield job | stop
+        yield _Countdown(self._run.env, (job, stop), 1)
         # A job that ends as its CPU stops still counts. One that has failed the lane's memory does not.
         is_broken = not self._run.is_up(self.part) and self._run.is_up(self.cpu.cpu)
         if is_broken:
@@ -169,7 +194,7 @@ class NMRState:
         stops = {k: run.until(lanes[k].part, up=False) for k in jobs}
         answers = {k: run.env.process(lanes[k].answer(jobs[k], stops[k])) for k in jobs}
         inputs = [answers.get(k) for k in range(len(lanes))]
-        vote = yield run.env.process(self._voter._collect(inputs, expected))
+        vote = yield run.env.process(self._voter._collect(inputs, _Countdown, expected))
         late = [k for k in vote.missing if k in stops and not stops[k].triggered]  # and never down
         for k, stop in stops.items():
             if not stop.triggered:

@@ -1,6 +1,6 @@
 """A voter on real values."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -139,20 +139,20 @@ class VoterState:
         simpy.Event
             An event whose value is the `Vote`.
         """
-        return self._run.env.process(self._collect(list(inputs)))
+        return self._run.env.process(self._collect(list(inputs), simpy.AllOf))
 
     def _collect(
-        self, inputs: list[Any], expected: Any = None
+        self, inputs: list[Any], all_of: Callable[..., simpy.Event], expected: Any = None
     ) -> Generator[simpy.Event, Any, Vote]:
         env = self._run.env
-        ready = env.all_of([given for given in inputs if isinstance(given, simpy.Event)])
+        ready = all_of(env, [given for given in inputs if isinstance(given, simpy.Event)])
         yield ready if self.voter.timeout is None else ready | env.timeout(self.voter.timeout)
         yield env.timeout(0)  # an input that ends just as time is up still counts
         return self._decide([ballot_of(given) for given in inputs], expected)
 
     def _decide(self, ballots: list[Ballot | None], expected: Any) -> Vote:
         given = {i: ballot for i, ballot in enumerate(ballots) if ballot is not None}
-        missing = tuple(i for i, ballot in enumerate(ballots) if ballot is None)
+        missing = _others(range(len(ballots)), given)
         if self._in_system and not self._run.is_up(self.voter):
             return Vote(False, missing=missing)
         winners = self._largest_camp(given)
@@ -160,24 +160,29 @@ class VoterState:
             split = tuple(given) if len(winners) < len(given) else ()
             mark((fault for i in split for fault in given[i].faults), "detected")
             return Vote(False, dissenters=split, missing=missing)
-        values = [given[i].value for i in winners]
-        takes_middle = self.voter.tolerance and all(isinstance(value, Real) for value in values)
-        voted = sorted(values)[(len(values) - 1) // 2] if takes_middle else values[0]
-        if expected is not None:
+        voted = self._value_of(given, winners)
+        faults = [fault for ballot in given.values() for fault in ballot.faults]
+        if not faults:
+            is_wrong = False  # with no fault to blame, only the caller can tell
+        elif expected is not None:
             is_wrong = not self._alike(voted, expected)
         else:
-            is_wrong = all(given[i].faults for i in winners) and self._is_wrong(
-                voted, given, winners
-            )
+            is_touched = all(given[i].faults for i in winners)
+            is_wrong = is_touched and self._is_wrong(voted, given, winners)
         value, passed = self.outputs.apply(voted)
-        dissenters = tuple(i for i in given if i not in winners)
+        dissenters = _others(given, winners)
         if is_wrong:
             passed += [fault for i in winners for fault in given[i].faults]
-        elif faults := [fault for ballot in given.values() for fault in ballot.faults]:
+        elif faults:
             mark((fault for i in dissenters for fault in given[i].faults), "detected")
             mark(faults, "masked")
             self._harmless |= {_errors_of(given[i]) for i in winners}
         return Vote(True, value, dissenters, missing, tuple(passed))
+
+    def _value_of(self, given: dict[int, Ballot], winners: list[int]) -> Any:
+        if self.voter.tolerance and all(isinstance(given[i].value, Real) for i in winners):
+            return sorted(given[i].value for i in winners)[(len(winners) - 1) // 2]
+        return given[winners[0]].value
 
     def _largest_camp(self, given: dict[int, Ballot]) -> list[int]:
         largest: list[int] = []
@@ -221,6 +226,10 @@ class VoterState:
         return bool(np.all(one == other))
 
 
+def _others(whole: Collection[int], part: Collection[int]) -> tuple[int, ...]:
+    return () if len(part) == len(whole) else tuple(i for i in whole if i not in part)
+
+
 def _errors_of(ballot: Ballot) -> tuple[tuple[int, int], ...]:
     return tuple((read.address, read.data) for read in ballot.wrong_reads)
 
@@ -228,6 +237,8 @@ def _errors_of(ballot: Ballot) -> tuple[tuple[int, int], ...]:
 def ballot_of(given: Any) -> Ballot | None:
     if isinstance(given, simpy.Event):
         given = given.value if given.processed else None
+    if given is None or isinstance(given, Ballot):
+        return given
     if isinstance(given, Job):
         return (
             None
@@ -237,4 +248,4 @@ def ballot_of(given: Any) -> Ballot | None:
     if isinstance(given, Message):
         intended = (given.intended,) if isinstance(given, Corrupted) else ()
         return Ballot(given.payload, given.faults, (), intended)
-    return given if given is None or isinstance(given, Ballot) else Ballot(given)
+    return Ballot(given)

@@ -18,11 +18,24 @@ def uncollected() -> Iterator[None]:
 
 
 @contextmanager
-def seldom_collected() -> Iterator[None]:
-    """For many short runs, each of which leaves a few cycles."""
+def _with_thresholds(young: int, old: int) -> Iterator[None]:
     before = gc.get_threshold()
-    gc.set_threshold(max(before[0], 30_000))
+    gc.set_threshold(before[0] and max(before[0], young), before[1], max(before[2], old))
     try:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+@contextmanager
+def seldom_collected() -> Iterator[None]:
+    """For many short runs, each of which leaves a few cycles."""
+    with _with_thresholds(young=30_000, old=0):
+        yield
+
+
+@contextmanager
+def seldom_swept() -> Iterator[None]:
+    """For a run of a large model, whose state each full collection would search in vain."""
+    with _with_thresholds(young=0, old=100):
+        yield

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from depend._numba.records import zeros
-from depend._util.garbage import uncollected
+from depend._util.garbage import seldom_swept, uncollected
 from depend.engines.batch import GRID_POINTS, REWARDS, Batch, LogEntry, grid_of
 from depend.engines.process.interpreter import Interpreter
 from depend.engines.process.lists import NetLists
@@ -98,6 +98,7 @@ class SimPyEngine:
                 break
         return found
 
+    @seldom_swept()
     def _run(self, seed: int, runs: range, horizon: float, stride: float) -> Batch:
         lists, seed_key = self.lists, streams.key_of(seed)
         out = np.empty((len(runs), REWARDS + len(lists.wiring.rewards)))
@@ -178,10 +179,11 @@ class SimPyEngine:
         invariants = run._invariants if run else []
         while run is None and queue and queue[0][0] <= horizon:
             step()
-        while queue and queue[0][0] <= horizon:
-            if queue[0][0] != now:
-                now, stalled = queue[0][0], 0
-            elif (stalled := stalled + 1) > STALL_STEPS + 100 * len(core.running):
+        most_at_once = STALL_STEPS + 100 * len(core.running)
+        while queue and (time := queue[0][0]) <= horizon:
+            if time != now:
+                now, stalled = time, 0
+            elif (stalled := stalled + 1) > most_at_once:
                 raise RunError(
                     "time does not advance: the processes are in a loop of zero-time waits"
                 )

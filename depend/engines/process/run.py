@@ -171,11 +171,8 @@ class Run(Randomness):
         simpy.Event
             An event to yield. It happens at once if the part is already in that state.
         """
-        event, values, (node, wanted) = (
-            simpy.Event(self.env),
-            self._core.values,
-            self._literal(part),
-        )
+        event, values = simpy.Event(self.env), self._core.values
+        node, wanted = self._literal(part)
         if (values[node] == wanted) == up:
             return event.succeed()
         listeners = self._core.listeners.setdefault(node, [])
@@ -564,10 +561,10 @@ class Run(Randomness):
     def _literal(self, part: Part | str | None) -> Literal:
         if part is None:
             return lowered(self.system).up
-        name = part if isinstance(part, str) else part.name
-        if name not in self._up_conditions:
-            raise checks.unknown("part", name, self._up_conditions)
-        return self._up_conditions[name]
+        try:
+            return self._up_conditions[part if isinstance(part, str) else part.name]
+        except KeyError:
+            raise checks.unknown("part", _name(part), self._up_conditions) from None
 
     def _broken(self, component: Component | str | None) -> int:
         if component is None:
