@@ -55,4 +55,4 @@ __all__ = [
 ]
 
 for _name in __all__:
-    globals()[_name] = _dp._with_hints(globals()[_name])
+    globals()[_name] = _dp.with_hints(globals()[_name])

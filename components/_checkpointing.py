@@ -66,14 +66,17 @@ class CheckpointedJob(dp.Part):
     def children(self) -> Sequence[dp.Part]:
         return [self.pool]
 
-    def _attach(self, net: dp.Builder) -> None:
-        hit = net._shared[CheckpointedJob, self.name] = net.flag(f"{self.name} hit")
+    def _hit(self, net: dp.Builder) -> dp.Variable:
+        return net.flag(f"{self.name} hit")
+
+    def before_declare(self, net: dp.Builder) -> None:
+        hit = net.once(self._hit)
         for part in _in_use(self.pool):
             if isinstance(part, Server):
-                on_loss(net, part).append(hit.set(1))
+                net.once(on_loss, part).append(hit.set(1))
 
     def declare(self, net: dp.Builder) -> dp.Expression:
-        name, hit = self.name, net._shared[CheckpointedJob, self.name]
+        name, hit = self.name, net.once(self._hit)
         running, ready = net.flag(f"{name} running", initial=True), net.up(self.pool)
         if units := [part for part in _in_use(self.pool) if not isinstance(part, Server)]:
             down, known = (
@@ -94,7 +97,10 @@ class CheckpointedJob(dp.Part):
             effects=[running.set(1)],
             kind="repair",
         )
-        work, goodput = cast(dp.Constant, self.interval)._in(net.time_unit).mean, f"{name}.goodput"
+        work, goodput = (
+            cast(dp.Constant, self.interval).in_unit(net.time_unit).mean,
+            f"{name}.goodput",
+        )
         cycle = dp.Shifted(distribution=cast(dp.Distribution, self.checkpoint), shift=work)
         net.reward(goodput)
         net.activity(f"{name} saves", cycle, guard=running, effects=[net.earn(goodput, work)])

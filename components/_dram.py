@@ -105,7 +105,7 @@ class DRAM(dp.Component):
     def _code(self) -> Code:
         return self.code if isinstance(self.code, Code) else code_of(*_CODES[self.code])
 
-    def _injectors(self) -> list[dp.Injector]:
+    def own_injectors(self) -> list[dp.Injector]:
         return [
             dp.Injector(
                 f"{self.name} {lasting} {extent} fault",
@@ -152,7 +152,7 @@ class _ChipFault(dp.FaultModel):
     extent: str
     is_transient: bool
 
-    _has_few_choices = True
+    has_few_choices = True
 
     def strike(self, fault: dp.Fault) -> Callable[[], object] | None:
         return fault.state.add(fault, self.extent, self.is_transient)
@@ -219,10 +219,10 @@ class _Rank:
                 cause = DETECTED if status == UNCORRECTABLE else SILENT
                 if cause == DETECTED:
                     mark(faults, "detected")
-                    run.log_error(self._dram, "uncorrectable")
+                mark(faults, "activated")
                 self.failed_by.add(cause)
                 with blaming(run, faults):
-                    run.fail(self._dram, cause=cause)
+                    run.fail(self._dram, cause=cause, detected=cause == DETECTED)
                 return
         run.log_error(self._dram, "corrected")
         mark(errors[0][1], "detected", "masked")

@@ -1,10 +1,10 @@
 """A channel that carries real messages."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import simpy
 
@@ -14,6 +14,13 @@ from components._checksum import Checksum
 from components._inbox import Inbox, copied
 from components._interception import Interceptor, mark
 from faultmodels import MessageCorruption
+
+OnLoss = Callable[[Sequence[dp.Fault]], object] | None  # it is given the faults that lost a message
+
+
+class _Loss(NamedTuple):
+    why: str
+    faults: Sequence[dp.Fault] = ()
 
 
 @dataclass(frozen=True)
@@ -112,7 +119,11 @@ class Link(dp.Component):
     function: Callable[[Message, dp.Run], Message | None] | None = None
     duplex: bool = field(default=False, metadata=_settings.ADDED)
 
-    _correction = "A message now holds a copy of its data, and no abandoned receive takes it"
+    def before_declare(self, net: dp.Builder) -> None:
+        net.corrected(
+            "A message now holds a copy of its data, and no abandoned receive takes it",
+            behaviour=True,
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -216,7 +227,7 @@ class LinkState:
         message: Message,
         deliver: Callable[[Message], object],
         sender: str = "",
-        on_loss: Callable[[], object] | None = None,
+        on_loss: OnLoss = None,
     ) -> None:
         link, run, slow = self.link, self._run, math.prod(self._slowdowns)
         if not 0 <= message.size < math.inf:
@@ -236,17 +247,17 @@ class LinkState:
         if not (link.function or self.outputs._changes or self.traffic._changes or message.late):
             return self._after(wait, message, deliver, on_loss)
         copies = self._tampered(replace(message, late=0.0))
-        if isinstance(copies, str):
-            return self._lose(message, copies, on_loss)
+        if isinstance(copies, _Loss):
+            return self._lose(message, copies.why, on_loss, copies.faults)
         for copy in copies:
             self._after(wait + copy.late, copy, deliver, on_loss)
 
-    def _tampered(self, message: Message) -> list[Message] | str:
+    def _tampered(self, message: Message) -> list[Message] | _Loss:
         """What the link's function and its faults make of a message; or why it is lost."""
         link = self.link
         passed = link.function(message, self._run) if link.function else message
         if passed is None:
-            return f"dropped by {link.name}"
+            return _Loss(f"dropped by {link.name}")
         if not isinstance(passed, Message):
             raise dp.InputError(f"function= of {link.name!r} must return a Message or None")
         intended = copied(passed.payload) if self.outputs else passed.payload
@@ -258,25 +269,27 @@ class LinkState:
             and link.checksum(payload) != link.checksum(message.payload)
         ):
             mark(corrupting, "detected", "masked")
-            return "it failed its checksum"
+            return _Loss("it failed its checksum", corrupting)
         if corrupting and not isinstance(passed, Corrupted):
             passed = Corrupted(**vars(passed), intended=intended)
         copies, tampering = self.traffic.apply([passed])
         faults = (*passed.faults, *corrupting, *tampering)
         arriving = [replace(copy, payload=copied(payload), faults=faults) for copy in copies]
-        return arriving or tampering[-1].type
+        return arriving or _Loss(tampering[-1].type, tampering)
 
-    def _lose(self, message: Message, why: str, on_loss: Callable[[], object] | None) -> None:
+    def _lose(
+        self, message: Message, why: str, on_loss: OnLoss, faults: Sequence[dp.Fault] = ()
+    ) -> None:
         self._tell("lost", message, why)
         if on_loss is not None:
-            on_loss()
+            on_loss(faults)
 
     def _after(
         self,
         wait: float,
         message: Message,
         deliver: Callable[[Message], object],
-        on_loss: Callable[[], object] | None,
+        on_loss: OnLoss,
     ) -> None:
         outages = self._outages
 

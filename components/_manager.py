@@ -113,7 +113,7 @@ class FaultManagerState:
         while recent[0] < run.now - self.manager.window:
             recent.popleft()
         if len(recent) > self.manager.threshold:
-            run.fail(name, cause="shut off")
+            run.fail(name, cause="shut off", detected=True)
 
     def _marked(self, fault: dp.Fault, stage: str) -> None:
         if stage == "detected" and fault.target.name in self._recent:

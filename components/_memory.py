@@ -97,10 +97,12 @@ class Memory(dp.Component):
     interleave: int = field(default=1, metadata=_settings.ADDED)
     fill: str = field(default="zeros", metadata=_settings.ADDED)
 
-    _correction = (
-        "A Memory now fails by stuck lines and miscorrections, gives wrong data while it is down, and "
-        "has upsets that follow a phase's ageing"
-    )
+    def before_declare(self, net: dp.Builder) -> None:
+        net.corrected(
+            "A Memory now fails by stuck lines and miscorrections, gives wrong data while it is "
+            "down, and has upsets that follow a phase's ageing",
+            behaviour=True,
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -150,7 +152,7 @@ class Memory(dp.Component):
             and any(sizes.values())
         )
 
-    def _injectors(self) -> list[dp.Injector]:
+    def own_injectors(self) -> list[dp.Injector]:
         if self.upset_rate is None:
             return []
         rate = self.upset_rate * self.size * code_of(self.code, self.bits).stored_bits
@@ -166,7 +168,7 @@ class Memory(dp.Component):
             )
         ]
 
-    def _thinned(self, fault: dp.FaultModel, rate: float) -> tuple[dp.FaultModel, float] | None:
+    def thinned(self, fault: dp.FaultModel, rate: float) -> tuple[dp.FaultModel, float] | None:
         """If nothing reads the memory, flips that are alone in their words are scrubbed unnoticed."""
         is_single = type(fault) is BitFlip and fault == BitFlip(name=fault.name)
         upset = fault if type(fault) is MultiBitUpset else None
@@ -231,10 +233,14 @@ class MemoryState(Words):
         return Random(self._fill << 64 | address).getrandbits(self.bits)
 
     def _found(self, status: int) -> None:
-        self._run.log_error(self.memory, "corrected" if status == CORRECTED else "uncorrectable")
+        if status == CORRECTED:
+            self._run.log_error(self.memory, "corrected")
+        elif self.memory.uncorrectable != "fail":  # or else the outage is its record
+            self._run.log_error(self.memory, "uncorrectable")
 
     def _check_correction(self, address: int, data: int, faults: list[dp.Fault]) -> None:
         if data != self._right(address) and self.memory.uncorrectable == "fail":
+            mark(faults, "activated")
             with blaming(self._run, faults):
                 self._run.fail(self.memory, cause=SILENT)
 
@@ -267,5 +273,6 @@ class MemoryState(Words):
         if self.memory.uncorrectable == "raise" and not self._scrubbing:
             raise UncorrectableError(address, faults)
         if self.memory.uncorrectable == "fail":
-            self._run.fail(self.memory, cause=faults[-1])
+            mark(faults, "activated")
+            self._run.fail(self.memory, cause=faults[-1], detected=True)
             mark(faults if "failed" in faults[-1].stages else [], "failed")

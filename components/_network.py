@@ -57,7 +57,10 @@ class Network(dp.Part):
     _: KW_ONLY
     reroute: bool = field(default=True, metadata=_settings.ADDED)
 
-    _correction = "A node of a Network now loses its unread messages when it goes down"
+    def before_declare(self, net: dp.Builder) -> None:
+        net.corrected(
+            "A node of a Network now loses its unread messages when it goes down", behaviour=True
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,7 @@ import simpy
 import depend as dp
 from components._cpu import CPU, Compute, Job
 from components._inbox import copied
-from components._interception import blaming
+from components._interception import blaming, mark
 from components._link import Link, LinkState, Message
 from components._memory import Memory, MemoryState
 from components._voter import Ballot, Vote, Voter, VoterState, ballot_of
@@ -48,9 +48,11 @@ class NMR(dp.Group):
     voter: Voter | None = None
     shut_off: bool = True
 
-    _correction = (
-        "An NMR now fails by every wrong majority, spares healthy CPUs, and drops late jobs"
-    )
+    def before_declare(self, net: dp.Builder) -> None:
+        net.corrected(
+            ("An NMR now fails by every wrong majority, spares healthy CPUs, and drops late jobs"),
+            behaviour=True,
+        )
 
     @property
     def needed(self) -> int:
@@ -109,11 +111,13 @@ class _Lane:
         self.memories: list[MemoryState] = [run[memory] for memory in memories]
         self._link: LinkState | None = run[links[0]] if links else None
         self.cpu.memory = self.memories[0] if memories else None
-        self.is_behind = False  # whether it has been down since it last had the others' state
+        self.components = [one for one in inside if isinstance(one, dp.Component)]
+        self.is_behind = not run.is_up(part)  # or has been, since it had the others' state
+        self.last_job, self.has_dissented = 0, False  # in the last job that it finished
         run.on_change(part, lambda _: setattr(self, "is_behind", True))
 
     def answer(self, job: Job, stop: simpy.Event) -> Generator[simpy.Event, Any, Ballot | None]:
-        """What reaches the voter, unless the lane goes down first."""
+        """What reaches the voter, unless the lane goes down first. A fault that loses it joins the job's."""
         yield _Countdown(self._run.env, (job, stop), 1)
         # A job that ends as its CPU stops still counts. One that has failed the lane's memory does not.
         is_broken = not self._run.is_up(self.part) and self._run.is_up(self.cpu.cpu)
@@ -130,7 +134,11 @@ class _Lane:
             if not arrival.triggered:
                 arrival.succeed(message)
 
-        self._link._carry(Message(copied(job.result), sent=self._run.now), arrive, on_loss=arrive)
+        def lose(faults: Sequence[dp.Fault]) -> None:
+            job.faults = [*job.faults, *faults]
+            arrive()
+
+        self._link._carry(Message(copied(job.result), sent=self._run.now), arrive, on_loss=lose)
         if (sent := ballot_of((yield arrival))) is None:
             return None
         faults, intended = [*ballot.faults, *sent.faults], ballot.intended or sent.intended
@@ -144,7 +152,8 @@ class _Lane:
             self.cpu.registers.copy_from(donor.cpu.registers)
             for own, other in zip(self.memories, donor.memories):
                 own.copy_from(other)
-            self.is_behind = False
+            self.is_behind, self.last_job = False, donor.last_job
+            self.has_dissented = donor.has_dissented
 
 
 def _parts_in(part: dp.Part) -> Iterator[dp.Part]:
@@ -160,12 +169,18 @@ class NMRState:
         self.nmr, self._run, self._wrong = nmr, run, f"{nmr.name} wrong"
         self._lanes = [_Lane(nmr, part, run) for part in nmr.parts]
         self._voter = run[nmr.voter] if nmr.voter else VoterState(Voter(f"{nmr.name} voter"), run)
+        self._jobs, self._outages, self._is_signalling = 0, 0, False
+        run.on_change(nmr, self._count_outage)
+
+    def _count_outage(self, up: bool) -> None:
+        self._outages += not (up or self._is_signalling)
 
     def execute(self, work: float, compute: Compute, *, expected: Any = None) -> simpy.Event:
         """Run a job on each CPU that is up, and vote on the results.
 
-        No majority, or a wrong one, is a failure of the group at that instant. If no CPU can take
-        the job, its time passes and it gets no majority.
+        No majority, or a wrong one, is a failure of the group at that instant. A job that an outage
+        of the group has spoilt is no further failure. If no CPU can take the job, its time passes
+        and it gets no majority.
 
         Parameters
         ----------
@@ -187,7 +202,12 @@ class NMRState:
         self, work: float, compute: Compute, expected: Any
     ) -> Generator[simpy.Event, Any, Vote]:
         run, lanes = self._run, self._lanes
-        joined = [k for k, lane in enumerate(lanes) if self._joins(lane)]
+        outages = self._outages - (not run.is_up(self.nmr))
+        self._jobs = number = self._jobs + 1
+        for lane in lanes:
+            if lane.is_behind and run.is_up(lane.part):
+                self._reintegrate(lane)
+        joined = [k for k, lane in enumerate(lanes) if not lane.is_behind]
         jobs = {k: lanes[k].cpu.submit(work, compute=compute) for k in joined}
         if not jobs:
             yield run.env.timeout(work)
@@ -202,36 +222,63 @@ class NMRState:
             if not jobs[k].triggered:  # run later, it would change a state that has moved on
                 lanes[k].cpu._withdraw(jobs[k])
                 lanes[k].is_behind = True
+            else:
+                lanes[k].last_job, lanes[k].has_dissented = number, k in vote.dissenters
         is_wrong = not vote.agreed or bool(vote.faults)
         if expected is not None:
             is_wrong = not (vote.agreed and self._voter._alike(vote.value, expected))
         if is_wrong or vote.dissenters or vote.missing:
             faults = {k: (ballot_of(answers[k]) or jobs[k]).faults for k in jobs}
-            self._act_on(vote, is_wrong, late, faults)
+            is_counted = not vote.agreed and self._outages > outages
+            if is_wrong and not is_counted:
+                self._fail(vote, faults)
+            self._shut_off(vote, late, faults)
         return vote
 
-    def _act_on(
-        self, vote: Vote, is_wrong: bool, late: list[int], faults: Mapping[int, Sequence[dp.Fault]]
-    ) -> None:
+    def _fail(self, vote: Vote, faults: Mapping[int, Sequence[dp.Fault]]) -> None:
         """`faults` has those that touched the result of each lane that took part."""
+        run, was_up = self._run, self._run.is_up()
+        culprits = [*vote.faults] or [*itertools.chain(*faults.values())]
+        self._is_signalling = True
+        with blaming(run, culprits):
+            run.set(self._wrong, 1)
+        if was_up and not run.is_up() and not culprits:
+            run.blame(one for k in vote.missing for one in self._lanes[k].components)
+
+    def _shut_off(
+        self, vote: Vote, late: list[int], faults: Mapping[int, Sequence[dp.Fault]]
+    ) -> None:
         run = self._run
-        if is_wrong:
-            with blaming(run, vote.faults or itertools.chain(*faults.values())):
-                run.set(self._wrong, 1)
+        for k in faults.keys() & vote.missing:
+            mark(faults[k], "detected", *["masked"] * vote.agreed)
         # With no majority the vote blames no lane. A self-test then finds those that a fault touched.
         outvoted = [k for k in vote.dissenters if vote.agreed or faults[k]]
         for k in [*outvoted, *late] if self.nmr.shut_off else []:
-            run.fail(self._lanes[k].cpu.cpu, cause=faults[k][0] if faults[k] else "outvoted")
+            cpu = self._lanes[k].cpu.cpu
+            # The CPU's repair ends a fault that is given as the cause, so that must be its own.
+            causes: list[dp.Fault | str] = [f if f.target is cpu else f.type for f in faults[k]]
+            with blaming(run, faults[k][:1]):
+                run.fail(cpu, cause=[*causes, "outvoted"][0], detected=True)
         run.set(self._wrong, 0)
+        self._is_signalling = False
 
-    def _joins(self, lane: _Lane) -> bool:
-        """A lane that has been down rejoins between jobs, with the state of one that has not."""
-        if not self._run.is_up(lane.part):
-            return False
-        if lane.is_behind:
-            donor = next((other for other in self._lanes if not other.is_behind), None)
-            if donor is None:
-                lane.is_behind = False
-            elif not donor.cpu.jobs:
+    def _reintegrate(self, lane: _Lane) -> None:
+        """A lane that has been down rejoins between jobs, with the state of the best of the others."""
+        is_up = self._run.is_up
+        while lane.is_behind:
+            donors = [other for other in self._lanes if not other.is_behind]
+            if not donors:
+                self._restart([other for other in self._lanes if is_up(other.part)])
+                if all(other.is_behind for other in self._lanes):
+                    return
+            elif (donor := min(donors, key=lambda other: other.has_dissented)).cpu.jobs:
+                return
+            else:
                 lane.copy_from(donor)
-        return not lane.is_behind
+                donor.is_behind = not is_up(donor.part)
+
+    def _restart(self, ready: list[_Lane]) -> None:
+        """With every lane behind, the newest state counts. A minority waits for one that is newer."""
+        newest = max(ready, key=lambda lane: (lane.last_job, not lane.has_dissented))
+        is_newest = newest.last_job == max(lane.last_job for lane in self._lanes)
+        newest.is_behind = not (is_newest or len(ready) >= self.nmr.needed)

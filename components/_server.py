@@ -33,7 +33,7 @@ class Server(dp.Group):
     switchover : DistributionLike, optional
         The time to bring in a spare, or to regroup after a loss. The server is down meanwhile.
     coverage : float, default 1
-        The probability that the loss of a serving unit is handled.
+        The probability that the loss of a serving unit is handled. A planned outage always is.
     recovery : DistributionLike, optional
         How long the server is down after a loss that is not. Without it, that is until the unit is
         back.
@@ -122,20 +122,26 @@ class Server(dp.Group):
                 counted.append(seat.serving & up)
             if (ageing := _AGEING[self.policy]) != 1:
                 idle = (self.dormancy or 0.0) if ageing is None else ageing
-                net.unit(part).age_at(idle + (1 - idle) * seat.taken)
+                if idle:
+                    net.unit(part).age_at(idle + (1 - idle) * seat.taken)
+                else:
+                    net.unit(part).age_while(seat.taken)
         net.reward(f"{self.name}.capacity", net.sum(counted))
         return up
 
     def _is_large(self, net: dp.Builder) -> bool:
-        return len(self.parts) >= _LARGE and not net._first_release
+        return len(self.parts) >= _LARGE and net.translation > 1
 
     def _fill(self, net: dp.Builder, seats: list["_Seat"], wanted: int) -> None:
         short = net.sum(seat.taken for seat in seats) < wanted
         if len(seats) - wanted > 1:  # any ready spare, by lot, so that the units stay alike
             ready = net.any(seat.ready for seat in seats)
-            lots = [(1, [seat.entry.add(seat.ready)]) for seat in seats]
-            net.instant(f"{self.name} takes a spare", guard=short & ready, outcomes=lots)
-            net._lots += [f"{self.name} takes a spare"] * self._is_large(net)
+            name, among = f"{self.name} takes a spare", [(s.ready, s.entry) for s in seats]
+            if self._is_large(net):
+                net.choose(name, guard=short & ready, among=among)
+            else:
+                lots = [(1, [entry.add(is_ready)]) for is_ready, entry in among]
+                net.instant(name, guard=short & ready, outcomes=lots)
             return
         for part, seat in zip(self.parts, seats):
             with net.within(part):
@@ -154,7 +160,9 @@ class Server(dp.Group):
         due = broken >= enough
         if enough > 1 and (stuck := self._stuck(net, seats)):
             due |= (broken >= 1) & net.any(stuck)
-            net._corrections.append(f"Server {self.name!r} now calls for repair when it is down")
+            net.corrected(
+                f"Server {self.name!r} now calls for repair when it is down", translation=2
+            )
         due &= ~called
         if self.repair_delay is None:
             net.instant(f"{self.name} service begins", guard=due, effects=[called.set(1)])
@@ -173,9 +181,8 @@ class Server(dp.Group):
         ways: list[dp.Expression] = []
         if self.coverage < 1 and self.recovery is None:
             ways += [s.uncovered & net.unit(part).broken for s, part in zip(seats, self.parts)]
-        if any(
-            (net.up(part) + net.unit(part).broken)._terms for part in self.parts
-        ):  # other outages
+        # That sum is always 1 for a unit that has no outages but its failures.
+        if not all((net.up(part) + net.unit(part).broken).is_constant for part in self.parts):
             ways.append(net.sum(net.up(part) for part in self.parts) < self.needed)
         return ways
 
@@ -187,7 +194,7 @@ class _Seat:
         self,
         server: Server,
         net: dp.Builder,
-        part: dp.Part,
+        part: dp.Component,
         up: dp.Condition,
         serves: bool,
         standby: bool,
@@ -197,6 +204,12 @@ class _Seat:
         self.serving = self.entry = net.flag(f"{name} serving", initial=serves)
         self.taken: dp.Expression = self.serving
         self.uncovered = net.flag(f"{name} uncovered")
+        leaves = [self.serving.set(0), *net.once(on_loss, server)]
+        if server.coverage < 1 and not (planned := net.unit(part).in_planned_outage).is_constant:
+            net.corrected("A Server now always handles a planned outage")
+            net.instant(
+                f"{name} stands down", guard=self.serving & planned, effects=leaves + handled
+            )
         handled = [net.note("detected", part.name), *handled]
         outcomes: list[Any] = [
             (server.coverage, handled),
@@ -205,7 +218,7 @@ class _Seat:
         net.instant(
             f"{name} lost",
             guard=self.serving & ~up,
-            effects=[self.serving.set(0), *on_loss(net, server)],
+            effects=leaves,
             outcomes=outcomes,
         )
         self.can_be_uncovered = server.coverage < 1 or not server._is_large(net)
@@ -235,5 +248,5 @@ class _Seat:
 
 
 def on_loss(net: dp.Builder, server: Server) -> list[dp.Effect]:
-    """The further effects of losing a unit that serves. Add to them before the server is declared."""
-    return net._shared.setdefault((Server, server.name), [])
+    """The further effects of losing a unit that serves. Other parts add to them, by ``net.once``."""
+    return []

@@ -15,7 +15,7 @@ class MultiBitUpset(dp.FaultModel):
     sizes: Mapping[int, float]
     interleave: int
 
-    _has_few_choices = True
+    has_few_choices = True
 
     @property
     def wide_share(self) -> float:
@@ -72,7 +72,7 @@ class SecondUpset(dp.FaultModel):
     upset: MultiBitUpset | None
     wide_share: float
 
-    _has_few_choices = True
+    has_few_choices = True
 
     def strike(self, fault: dp.Fault) -> None:
         words, run, random = fault.state, fault.run, fault.random

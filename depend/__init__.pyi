@@ -1,3 +1,4 @@
+from ._util.calls import with_hints
 from ._util.units import Time, duration
 from .engines.process.fault import Fault
 from .engines.process.run import Run
@@ -29,7 +30,7 @@ from .measure.timing import Profile, Proximity, Trend, profile, proximity, trend
 from .measure.workload import LoadHazard, WorkloadClusters, cluster_workload, load_hazard
 from .measure.zones import TimeZoneModel, time_zone_model
 from .model.activities import Effect, RepairCrew, Schedule
-from .model.builder import Builder, Site, Unit
+from .model.builder import Builder, Site
 from .model.connectivity import Connected
 from .model.dependent import BetaFactor, LoadSharing
 from .model.dictionary import FaultDictionary
@@ -60,6 +61,7 @@ from .model.parts import Component, Group, KofN, Parallel, Part, Series
 from .model.phases import Phase, PhasedMission
 from .model.retiming import with_times
 from .model.system import Process, System
+from .model.unit import Unit
 from .report.page import write_report
 from .stats.composite import HyperExponential, Mixture, Shifted, as_distribution
 from .stats.discrete import Constant, Empirical
@@ -267,6 +269,7 @@ __all__ = [
     "time_zone_model",
     "trend",
     "validate",
+    "with_hints",
     "with_times",
     "write_report",
 ]

@@ -178,7 +178,7 @@ class Partition(dp.FaultModel):
     side: Sequence[dp.Part | str] | None = None
     one_way: bool = False
 
-    _strikes_any_part = _has_few_choices = True
+    strikes_any_part = has_few_choices = True
 
     def strike(self, fault: dp.Fault) -> Lift:
         split, nodes = feature(fault, "partition"), feature(fault, "nodes")

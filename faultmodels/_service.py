@@ -48,7 +48,7 @@ class Hang(dp.FaultModel):
     name : str, optional
         The fault's type in traces.
     detection : DistributionLike, optional
-        The watchdog's delay, after which the repair begins.
+        The watchdog's delay, after which the repair begins. Without one, a `ProofTest` finds the hang.
 
     Examples
     --------
@@ -71,13 +71,19 @@ class Hang(dp.FaultModel):
         net, unit, target = site.net, site.unit, site.unit.component.name
         hung, arrival = self.presence(site)
         unit.down_while(hung)
+        if unit.is_tested:
+            net.corrected(
+                "A ProofTest no longer hides a Hang that a watchdog has found, or misses one"
+            )
         if self.detection is not None:
             net.activity(
                 f"{site.name} noticed",
                 self.detection,
-                guard=hung & ~unit.broken,
-                effects=[unit.broken.set(1), net.note("detected", target)],
+                guard=hung & ~unit.detected,
+                effects=[*unit.detect(), net.note("detected", target)],
             )
+        elif unit.is_tested and self.duration is None:
+            arrival = [*arrival, unit.broken.set(1)]
         return [*arrival, net.note("injected", target, self.name), net.note("activated", target)]
 
 
@@ -106,7 +112,7 @@ class Pause(dp.FaultModel):
 
     def strike(self, fault: dp.Fault) -> Lift:
         fault.mark("activated")
-        return fault.run._pause(fault.target)
+        return fault.run.pause(fault.target)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,7 +180,7 @@ class WrongValue(Passing):
     change: Callable[[Any, Random], Any] = corrupted
 
     @property
-    def _has_few_choices(self) -> bool:
+    def has_few_choices(self) -> bool:
         return self.change is corrupted
 
     def strike(self, fault: dp.Fault) -> Lift:

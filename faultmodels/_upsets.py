@@ -39,7 +39,7 @@ class WordFault(dp.FaultModel):
 
     address: int | Sequence[int] | None = None
 
-    _has_few_choices = True  # beside the word, which is steered, only bits and bytes
+    has_few_choices = True  # beside the word, which is steered, only bits and bytes
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -28,7 +28,24 @@ class CallError(InputError, TypeError):
 
 
 def with_hints(thing: Any) -> Any:
-    """A public function, wrapped where it is defined; or a class, with its constructor wrapped."""
+    """Make a call with the wrong arguments raise an `InputError` that shows the call that was meant.
+
+    Parameters
+    ----------
+    thing : callable
+        A function, which is wrapped where it is defined; or a class of DEPEND's libraries.
+
+    Returns
+    -------
+    callable
+        The wrapped function, or the same class.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> dp.with_hints(dp.Component) is dp.Component
+    True
+    """
     if inspect.isfunction(thing) and not hasattr(thing, "_has_hints"):
         thing = _wrapped(thing, lambda _: thing.__name__, 0)
         setattr(sys.modules[thing.__module__], thing.__name__, thing)  # so that it pickles by name

@@ -1,7 +1,9 @@
 """Units of time, and times and rates that are written with them."""
 
 import datetime
+import math
 import re
+from fractions import Fraction
 from typing import Any, overload
 
 from depend._util import checks
@@ -18,6 +20,7 @@ HOURS = {
     "y": 8760.0,
 }
 YEAR = HOURS["y"]
+ROUNDING = 1e-14  # times that differ by a smaller share are one, as after a change of unit
 
 
 def hours_in(unit: str) -> float:
@@ -106,6 +109,26 @@ def time_in(unit: str, what: str, value: Any) -> Any:
     if not isinstance(time, Hours):
         return time
     return float(time) if unit in ("", "h") else float(f"{time / hours_in(unit):.15g}")
+
+
+def as_fraction(time: float) -> Fraction | None:
+    """The simple fraction that `time` is but for rounding, if any: 1/12 for a month in years."""
+    near = Fraction(time).limit_denominator(10**8)
+    # Any number lies within 1 / q² of some p / q, so only a small p q shows that one was meant.
+    is_simple = near.denominator == 1 or near.numerator * near.denominator <= 10**12
+    return near if is_simple and math.isclose(near, time, rel_tol=ROUNDING) else None
+
+
+@overload
+def moment_in(unit: str, what: str, value: Time) -> float: ...
+@overload
+def moment_in(unit: str, what: str, value: Time | None) -> float | None: ...
+def moment_in(unit: str, what: str, value: Any) -> Any:
+    """As `time_in`, for a time such as a horizon, at which an event may be due exactly."""
+    time = time_in(unit, what, value)
+    if isinstance(time, float) and 0 < time < math.inf and (exact := as_fraction(time)):
+        return float(exact)
+    return time
 
 
 def duration(time: str | datetime.timedelta, unit: str = "h") -> float:

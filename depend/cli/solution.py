@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from depend._util.units import hours_in, time_in
+from depend._util.units import hours_in, moment_in
 from depend.display import words
 from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table, counted
@@ -27,7 +27,7 @@ class Solution(Result):
         cls, model: Any, asked: dict[str, str], horizon: float | None, max_states: int
     ) -> "Solution":
         """`asked` gives the measure or property for each name. If it is empty, all that can be are solved."""
-        horizon = time_in(model.time_unit, "horizon", horizon)
+        horizon = moment_in(model.time_unit, "horizon", horizon)
         is_system = isinstance(model, System)
         if not asked and (getattr(model, "is_static", False) or horizon == math.inf):
             asked, horizon = {"unreliability": "unreliability"}, math.inf

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from depend.engines.lattice import has_fixed_times, lattice_of, with_schedules_on
 from depend.engines.variates.quantiles import QuantileTables
 from depend.engines.variates.streams import key_of
 from depend.model.activities import Extend, Lowered, Note
@@ -40,6 +41,8 @@ class Wiring:
         every_node: bool = False,
         compiled: bool = False,
     ) -> None:
+        self.ticks = lattice_of(net)
+        net = with_schedules_on(net, self.ticks) if self.ticks else net
         self.net, self._every_node = net, every_node or bool(net.behaviour)
         self.nodes = list(net.nodes)
         self.first_sum = len(self.nodes)
@@ -121,6 +124,7 @@ class Wiring:
                 isinstance(activity.delay, Distribution)
                 and (activity.crew < 0 or (crews and self.values[node] != wanted))
                 and not activity.speed
+                and not (self.ticks and has_fixed_times(activity))
             )
             if (
                 plain

@@ -7,6 +7,7 @@ fails it is simply run again.
 import bisect
 import hashlib
 import json
+import math
 import platform
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -76,14 +77,13 @@ class Store:
     def writing(
         self,
         manifest: dict[str, Any],
-        since_first: Sequence[str],
-        since_second: Sequence[str],
+        corrections: Sequence[str],
         verify: Callable[[], None],
     ) -> Iterator[None]:
         """Take the folder for one writer, if it is empty or holds this same campaign.
 
-        `verify` is the last test of that. `since_first` and `since_second` say how the model's results
-        have been corrected since those releases.
+        `verify` is the last test of that. `corrections` say how the model's results have been
+        corrected since it was stored.
         """
         import filelock
 
@@ -112,9 +112,7 @@ class Store:
             raise InputError(f"cannot write to {self.folder}: {reason(error)}") from None
         with lock:
             if (self.folder / "manifest.json").exists():
-                stored = self.manifest()
-                corrections = [*(() if "sources" in stored else since_first), *since_second]
-                manifest = self._extended(stored, manifest, corrections)
+                manifest = self._extended(self.manifest(), manifest, corrections)
                 verify()
             with replacing(self.folder / "manifest.json") as temporary:
                 temporary.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
@@ -138,6 +136,10 @@ class Store:
                 "the model has changed, or a result was corrected since it was stored. "
                 + ". ".join(corrections)
             )
+        if math.isclose(
+            stored["horizon"], asked["horizon"], rel_tol=1e-14
+        ):  # as units are converted
+            asked = {**asked, "horizon": stored["horizon"]}
         for key, why in _FIXED.items():
             if stored[key] != asked[key]:
                 raise self.refusal(why.format(stored[key]) + detail)

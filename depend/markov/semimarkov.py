@@ -14,13 +14,14 @@ from depend.errors import InputError
 from depend.markov import longrun
 from depend.markov.analytical import Analytical
 from depend.markov.chain import MarkovChain
-from depend.markov.inversion import invert, survival_transform
+from depend.markov.inversion import invert
 from depend.markov.periods import Rates
 from depend.markov.stages import stages_of
 from depend.markov.states import Pair, StateModel, without_loops
 from depend.stats.composite import as_distribution
 from depend.stats.distribution import Distribution, DistributionLike, Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
+from depend.stats.transforms import survival_transform
 
 if TYPE_CHECKING:
     import pandas as pd

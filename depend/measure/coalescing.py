@@ -153,6 +153,10 @@ def coalescing_curve(trace: Trace, *, by: By = ("component", "type")) -> Coalesc
     ) ** sizes @ weights / len(gaps)
     excess = joined / len(gaps) - chance
     suggested = float(windows[excess.argmax()]) if excess.max() > 1.52 / np.sqrt(len(gaps)) else 0.0
+    if not suggested and np.mean(gaps == 0) > 1.52 / np.sqrt(
+        len(gaps)
+    ):  # independent events never tie
+        suggested = float(windows[0]) / 2
     return CoalescingCurve(
         pd.DataFrame({"window": windows, "events": len(records) - joined}), suggested
     )

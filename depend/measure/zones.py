@@ -14,12 +14,14 @@ from depend.display.result import table_of
 from depend.display.summary import Summary
 from depend.errors import InputError
 from depend.markov.chain import MarkovChain
+from depend.measure.batches import Batches
 from depend.measure.outages import merged
 from depend.stats.estimate import Estimate
 from depend.stats.intervals import student_critical_value
 from depend.stats.result import NamedEstimates
 from depend.trace.trace import Trace, require_trace
 
+_LEAST_COMPLETE = 0.7  # of the time up; five outages at random leave about that much between them
 WEEK = 168.0
 
 
@@ -147,6 +149,13 @@ def time_zone_model(
         for (n, x), f, s in zip(values.items(), factors.tolist(), spreads.tolist())
     }
     doubts = [f"Zone {z} was never seen to be left, so it is not in the chain." for z in dropped]
+    if ups.sum() < _LEAST_COMPLETE * (
+        up_time := Batches(trace).unit_time.sum() - (end - start).sum()
+    ):
+        doubts.append(
+            f"The up times between two outages hold only {ups.sum() / up_time:.0%} of the time up. The "
+            "model leaves out the longer ones that the observation cut off, so it fails too often."
+        )
     return TimeZoneModel(
         measures, tuple(zone.tolist()), rates, 1 / repairs.mean(), chain, tuple(doubts)
     )

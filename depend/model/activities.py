@@ -8,6 +8,10 @@ from depend._util import checks
 from depend.model.expressions import Assign, Linear, Literal, Node
 from depend.stats.distribution import Distribution
 
+# The SimPy engine's `Run` and `Fault`. A model only hands them on, and knows no engine.
+Run = Any
+Fault = Any
+
 
 @dataclass(frozen=True, eq=False)
 class RepairCrew:

@@ -1,128 +1,31 @@
 """The net as parts, injectors and fault models see it while a system is lowered."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from depend.errors import InputError
 from depend.model.activities import Effect
-from depend.model.expressions import Assign, Condition, Expression
+from depend.model.expressions import Condition, Expression
 from depend.model.net import Net
 from depend.model.parts import Component, Part
+from depend.model.repairing import Renewal
+from depend.model.unit import Unit
+
+T = TypeVar("T")
+COST = "cost"
+# The version of the translation that each release made, and today's.
+TRANSLATIONS, TRANSLATION = {"0.1.0": 1, "0.2.0": 2}, 3
 
 
-class Unit:
-    """One component's place in the net, through which other parts change its failure and repair.
+class Correction(NamedTuple):
+    """What was wrong before a `translation`: in the net, or only in a part's `behaviour`."""
 
-    `Builder.unit` gives it.
-
-    Attributes
-    ----------
-    broken : Variable
-        1 from a permanent fault until its repair.
-    """
-
-    def __init__(self, net: Net, component: Component) -> None:
-        self.component, self._net = component, net
-        self.broken = net.flag(f"{component.name} broken")
-        self._outages: list[Expression] = [self.broken]
-        self._speeds: list[Expression | float] = []
-        self._repair_when: list[Expression] = [self.broken]
-        self._repaired: list[Effect] = [self.broken.set(0)]
-
-    # Few units have these, so they are shared until one is added.
-    _failure_when: tuple[Expression, ...] = ()  # a new life begins when these are true again
-    _environment: tuple[Expression, ...] = ()  # speeds that a common cause follows too
-    _repair_ends: tuple[tuple[float, tuple[Effect, ...]], ...] | None = (
-        None  # in place of `_repaired`
-    )
-
-    @cached_property
-    def up(self) -> Condition:
-        """The condition that nothing holds the component down."""
-        return ~self._net.any(self._outages)
-
-    def down_while(self, condition: Expression) -> None:
-        """Add a reason for the component to be down. Call it before anything reads `up`.
-
-        Parameters
-        ----------
-        condition : Expression
-            The component is down while this holds.
-        """
-        if "up" in vars(self):
-            raise InputError(f"down_while came after {self.component.name!r}'s `up` was read")
-        self._outages.append(condition)
-
-    def age_at(self, speed: Expression | float) -> None:
-        """Multiply the speed at which the component ages.
-
-        Parameters
-        ----------
-        speed : Expression or float
-            The factor, which may depend on the state.
-        """
-        self._speeds.append(speed)
-
-    def repair_while(self, condition: Expression) -> None:
-        """Let the component's repair go on only in some states.
-
-        Parameters
-        ----------
-        condition : Expression
-            Repair goes on while this holds.
-        """
-        self._repair_when.append(condition)
-
-    def on_repair(self, *effects: Effect) -> None:
-        """Add effects to the end of a repair.
-
-        Parameters
-        ----------
-        *effects : Effect
-            The effects.
-        """
-        self._repaired.extend(effects)
-
-    def _resets(self) -> list[tuple[int, int]]:
-        """The variables that a repair sets, `broken` last, with their values."""
-        assigned = [e for e in reversed(self._repaired) if isinstance(e, Assign)]
-        return [
-            (e.node, int(e.value.constant)) for e in assigned if not (e.relative or e.value.terms)
-        ]
-
-    def _declare(self) -> None:
-        net, part = self._net, self.component
-        pauses = len(self._outages) > 1 and not part.fails_while_down
-        if part.failure is not None:
-            net.activity(
-                f"{part.name} fails",
-                part.failure,
-                guard=net.all([~self.broken, *self._failure_when])
-                if self._failure_when
-                else ~self.broken,
-                speed=[*self._speeds, *self._environment, self.up if pauses else 1],
-                effects=[
-                    self.broken.set(1),
-                    net.note("injected", part.name, "crash"),
-                    net.note("activated", part.name, "crash"),
-                ],
-                kind="failure",
-                cause="crash",
-            )
-        if part.repair is not None:
-            net.activity(
-                f"{part.name} repaired",
-                part.repair,
-                guard=net.all(self._repair_when),
-                effects=() if self._repair_ends else self._repaired,
-                outcomes=self._repair_ends,
-                kind="repair",
-                crew=part.crew,
-            )
+    text: str
+    translation: int
+    behaviour: bool
 
 
 @dataclass(frozen=True)
@@ -149,23 +52,102 @@ class Site:
 
 
 class Builder(Net):
-    """The `Net` given to ``declare`` methods. It also knows the system's parts."""
+    """The `Net` given to ``declare`` methods. It also knows the system's parts.
 
-    def __init__(self, parts: dict[str, Part], time_unit: str, first_release: bool = False) -> None:
+    Attributes
+    ----------
+    time_unit : str
+        The system's unit of time.
+    translation : int
+        The version of the translation. It is an earlier one only while a stored campaign is
+        extended, which must go on with the net that it began with.
+    """
+
+    def __init__(
+        self, parts: dict[str, Part], time_unit: str, translation: int = TRANSLATION
+    ) -> None:
         super().__init__()
-        self.time_unit = time_unit
-        self._first_release = first_release  # lower as 0.1.0 did, to extend its campaigns
-        self._shared: dict[Any, Any] = {}  # what several parts add to, by a key of their own
-        self._last: list[Callable[[], None]] = []  # to declare once all parts and injectors are
+        self.time_unit, self.translation = time_unit, translation
+        self._horizon = math.inf  # of the stored campaign, under an earlier translation
         self._parts = parts
         self._root: Part | None = None
+        self._sources: Sequence[Any] = ()
         self._disturbed = True  # whether injectors or processes act on the parts
+        self._made: dict[Hashable, Any] = {}
+        self._renewals: list[Renewal] = []
+        self._cost_rates: list[Expression | float] = []
+        self._corrected: list[Correction] = []
         self._units: dict[str, Unit] = {}
         self._up: dict[str, Condition] = {}
         for name, part in parts.items():
             if isinstance(part, Component):
                 with self._owned_by(name):
                     self._units[name] = Unit(self, part)
+
+    def once(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """Keep state from one step of the translation to the next, or share it between parts.
+
+        Parameters
+        ----------
+        make : callable
+            A function, method or class. It is called as ``make(net, *arguments)``, the first time.
+        *arguments
+            Its further arguments.
+
+        Returns
+        -------
+        object
+            What that call returned.
+        """
+        if (key := (make, *arguments)) not in self._made:
+            self._made[key] = make(self, *arguments)
+        return self._made[key]
+
+    def charge(self, amount: float) -> list[Effect]:
+        """Make the effects of paying a price, which adds to the measure "cost".
+
+        Parameters
+        ----------
+        amount : float
+            The price.
+
+        Returns
+        -------
+        list of Effect
+            The effects.
+        """
+        if not amount:
+            return []
+        self.charge_rate(0.0)
+        return [self.earn(COST, amount)]
+
+    def charge_rate(self, rate: Expression | float) -> None:
+        """Add a running cost to the measure "cost".
+
+        Parameters
+        ----------
+        rate : Expression or float
+            The price of one unit of time in each state.
+        """
+        if not self._cost_rates:
+            self.reward(COST)
+        self._cost_rates.append(rate)
+
+    def corrected(self, text: str, *, translation: int = 3, behaviour: bool = False) -> None:
+        """Say how this system's results have been corrected, for when a stored campaign is refused.
+
+        Parameters
+        ----------
+        text : str
+            A sentence, with no full stop.
+        translation : int, default 3
+            The first version that has the correction.
+        behaviour : bool, default False
+            Whether it concerns only what processes and faults on real data do.
+        """
+        self._corrected.append(Correction(text, translation, behaviour))
+        if translation == 2:  # release 0.2.0 kept these in the net, and so in some fingerprints
+            self._corrections.append(text)
 
     def within(self, part: Part) -> AbstractContextManager[None]:
         """Count what a ``with`` block adds as one part's own, so that a Markov chain can lump its copies.
@@ -234,10 +216,20 @@ class Builder(Net):
                 "was built from, or list it in System(parts=...)"
             )
 
+    def _set_speed(self, activity: str, factors: Sequence[Expression | float]) -> None:
+        """For an activity that was added before all that sets its speed was known."""
+        changed = self._activities[activity]._replace(speed=self._factors(factors))
+        self._activities[activity] = changed
+
+    def _declare_renewals(self) -> None:
+        for renewal in self._renewals:
+            with self._owned_by(renewal.owner):
+                renewal.declare(self)
+
     def _declare_units(self) -> None:
-        for declare in self._last:
-            declare()
         for name, unit in self._units.items():
             with self._owned_by(name):
                 unit._declare()
             self.watch(name, self._up[name])
+        if self._cost_rates:
+            self._rewards[COST] = self.sum(self._cost_rates)._linear()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 from depend._util import checks
 from depend.errors import InputError
@@ -12,8 +12,9 @@ from depend.model.builder import Builder
 from depend.model.expressions import Expression
 from depend.model.fault_source import FaultSource, Strikes
 from depend.model.faults import FaultModel
-from depend.model.maintenance.testing import hiding_of
+from depend.model.life import CommonCause
 from depend.model.parts import Group, Part, components_in
+from depend.model.unit import Unit
 from depend.stats.families import Exponential
 
 
@@ -22,7 +23,7 @@ class LoadSharing(Group):
     """A k-out-of-n block whose parts share a load, and age faster as others fail.
 
     Give `exponent` or `ageing`. Age carries over from one load to the next (the cumulative exposure
-    model).
+    model). The load acts on the components' own lives, and injectors keep their rates.
 
     Parameters
     ----------
@@ -94,8 +95,10 @@ class LoadSharing(Group):
 class BetaFactor(FaultSource):
     """The beta-factor model: a share of each target's failures has a cause that fails them all.
 
-    Each target keeps its total rate, which must be constant. Where rates differ, the common rate is
-    `beta` times the lowest. Proof tests find a common failure in all the targets alike.
+    Each target keeps its total rate, which must be constant; under an `Inspection` it keeps its mean
+    life. Where rates differ, the common rate is `beta` times the lowest. It follows a load or a phase
+    that all the targets share, and also strikes a spare that waits. Proof tests find a common
+    failure in all the targets alike.
 
     Parameters
     ----------
@@ -122,6 +125,8 @@ class BetaFactor(FaultSource):
     _: KW_ONLY
     beta: float
 
+    _strikes_together = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.probability(f"beta= of {self.name!r}", self.beta)
@@ -139,37 +144,50 @@ class BetaFactor(FaultSource):
     def _fault_on(self, target: Any) -> Any:
         return FaultModel(name="common cause")
 
-    def declare(self, net: Builder, strikes: Strikes) -> None:
-        lives = [cast(Exponential, target.failure) for target in self._components]
-        rates = [cast(Exponential, life._in(net.time_unit)).rate for life in lives]
-        if not (common := self.beta * min(rates)):
-            return
-        units = [net.unit(target) for target in self._components]
-        for unit, rate in zip(units, rates):
-            self._take_share(net, unit, common / rate)
-        if len({tuple(x._linear() for x in unit._environment) for unit in units}) > 1:
-            raise InputError(f"the targets of {self.name!r} must age alike in every phase")
-        hidden = [hiding for unit in units if (hiding := hiding_of(net, unit))]
-        edges = sorted({0.0, 1.0, *(edge for hiding in hidden for edge in hiding.edges)})
-        effects: list[Effect] = [effect for strike in strikes for effect in strike]
-        net.activity(
-            self.name,
-            Exponential(rate=common),
-            speed=[*units[0]._environment],
-            effects=effects,
-            outcomes=[
-                (b - a, [one.at_depth((a + b) / 2) for one in hidden]) for a, b in pairwise(edges)
-            ],
-            kind="failure",
-        )
+    def _admitted(self, net: Builder, strikes: Strikes) -> Strikes:
+        """That is left to `declare`, which knows how well each failure is hidden."""
+        return strikes
 
-    def _take_share(self, net: Builder, unit: Any, share: float) -> None:
-        """A unit may be in several groups, whose shares add."""
-        key = (BetaFactor, unit.component.name)
-        if key not in net._shared:
-            net._last.append(lambda: unit.age_at(max(1 - net._shared[key], 0.0)))
-        net._shared[key] = net._shared.get(key, 0.0) + share
-        if net._shared[key] > 1 + 1e-12:
-            raise InputError(
-                f"the common causes of {unit.component.name!r} add up to more than its rate"
-            )
+    def _cause(self, net: Builder) -> CommonCause:
+        lives = [net.unit(target)._life for target in self._components]
+        lowest = min(life.mean_rate(net.time_unit) for life in lives)
+        return CommonCause(self.name, self.beta * lowest, lives)
+
+    def declare(self, net: Builder, strikes: Strikes) -> None:
+        if not (cause := net.once(self._cause)).rate:
+            return
+        if len({tuple(x._linear() for x in life.environment) for life in cause.lives}) > 1:
+            raise InputError(f"the targets of {self.name!r} must age alike in every phase")
+        for life in cause.lives:
+            life.common_causes.append(cause)
+        units = [net.unit(target) for target in self._components]
+        edges = {0.0, 1.0, *(edge for unit in units if unit._hiding for edge in unit._hiding.edges)}
+        outcomes = [
+            (high - low, self._effects(net, dict(zip(units, strikes)), number, (low + high) / 2))
+            for number, (low, high) in enumerate(pairwise(sorted(edges)), 1)
+        ]
+        net.activity(self.name, Exponential(rate=cause.rate), outcomes=outcomes, kind="failure")
+
+    def _effects(
+        self, net: Builder, strikes: dict[Unit, list[Effect]], number: int, depth: float
+    ) -> list[Effect]:
+        """Of a common failure that is hidden to one `depth`."""
+        effects, hidings = list[Effect](), list[Effect]()
+        for unit, strike in strikes.items():
+            hides = [unit._hiding.at_depth(depth)] if unit._hiding else []
+            if unit._restrictions or unit._life.conditions:
+                with net.within(unit.component):
+                    name = f"{self.name} {number} on {unit.component.name}"
+                    effects += unit._admitted(name, strike + hides, unit._life.conditions)
+            else:
+                effects += strike
+                hidings += hides
+        return effects + hidings
+
+    def _after_declare(self, net: Builder) -> None:
+        if not (cause := net.once(self._cause)).rate:
+            return
+        shared = [one.speed for one in cause.factors]
+        net._set_speed(self.name, [*shared, *cause.lives[0].environment])
+        if shared or any(life.stages or life.has_factors_of_its_own for life in cause.lives):
+            net.corrected("A BetaFactor's targets now keep their total rate under any ageing")

@@ -156,6 +156,11 @@ class Expression:
     def __init__(self, graph: Graph, terms: dict[int, float], constant: float) -> None:
         self._graph, self._terms, self._constant = graph, terms, constant
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether it reads no variable, and so has one value in every state."""
+        return not self._terms
+
     def _linear(self) -> Linear:
         return Linear(tuple(sorted(self._terms.items())), self._constant)
 

@@ -3,18 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, ClassVar, cast
 
 from depend._util import checks
 from depend.errors import InputError
-from depend.model.activities import Effect
+from depend.model.activities import Effect, Run
 from depend.model.builder import Builder, Site
 from depend.model.faults import FaultModel
 from depend.model.parts import Component, Part, part_list
 from depend.stats.distribution import shares
-
-if TYPE_CHECKING:
-    from depend.engines.process.run import Run
 
 Strikes = list[list[Effect]]
 
@@ -47,6 +44,8 @@ class FaultSource:
     targets: Sequence[Part]  # components, or for a partition a network
     _: KW_ONLY
     fault: FaultModel | None = None
+
+    _strikes_together: ClassVar[bool] = False  # whether one event can strike several targets
 
     def __post_init__(self) -> None:
         checks.name("an injector", self.name)
@@ -90,13 +89,30 @@ class FaultSource:
                 strikes.append(self._fault_on(target).declare(site))
         return strikes
 
+    def _admitted(self, net: Builder, strikes: Strikes) -> Strikes:
+        """The strikes as the targets' restrictions allow them, which are known only by now."""
+        admitted = []
+        for target, effects in zip(self.targets, strikes):
+            if isinstance(target, Component):
+                with net.within(target):
+                    effects = net.unit(target)._admitted(f"{self.name} on {target.name}", effects)
+            admitted.append(effects)
+        return admitted
+
+    def _after_declare(self, net: Builder) -> None:
+        """A last step, when the units' speeds are known."""
+
+    @property
+    def _is_built_in(self) -> bool:
+        return any(own.name == self.name for own in self.targets[0].own_injectors())
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SingleTargetSource(FaultSource):
     """An injector whose every fault strikes one target: any, by `weights`, or ``choose(run)``."""
 
     weights: Sequence[float] | None = None
-    choose: Callable[["Run"], Component | None] | None = None
+    choose: Callable[[Run], Component | None] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -113,12 +129,11 @@ class SingleTargetSource(FaultSource):
 
     def _arrivals(self, net: Builder, strikes: Strikes, delay: Any) -> None:
         """The faults that a part brings itself follow its environment, as its `failure` does."""
-        target, outcomes = self.targets[0], self._target_outcomes(net, strikes)
-        is_own = any(own.name == self.name for own in getattr(target, "_injectors", tuple)())
-        speed = net.unit(self._components[0])._environment if is_own else ()
+        outcomes = self._target_outcomes(net, strikes)
+        speed = net.unit(self._components[0])._life.environment if self._is_built_in else ()
         net.activity(self.name, delay, outcomes=outcomes, kind="failure", speed=speed or 1.0)
 
-    def _chosen(self, net: Builder, strikes: Strikes, choose: Callable[["Run"], Any]) -> Effect:
+    def _chosen(self, net: Builder, strikes: Strikes, choose: Callable[[Run], Any]) -> Effect:
         aims = {}
         for target, effects in zip(self.targets, strikes):
             aim = aims[target.name] = net.flag(f"{self.name} aims at {target.name}")
@@ -137,4 +152,4 @@ class SingleTargetSource(FaultSource):
 
 def _kind_struck_by(fault: object) -> type:
     """A fault that acts on a part as a whole, as on a network, needs no component."""
-    return Part if getattr(fault, "_strikes_any_part", False) else Component
+    return Part if getattr(fault, "strikes_any_part", False) else Component

@@ -4,19 +4,18 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from scipy import special
 
 from depend.errors import InputError
-from depend.model.activities import Effect
+from depend.model.activities import Effect, Fault
 from depend.model.expressions import Expression
 from depend.stats.composite import as_distribution
 from depend.stats.distribution import Distribution, DistributionLike
 from depend.stats.families import Exponential
 
 if TYPE_CHECKING:
-    from depend.engines.process.fault import Fault
     from depend.model.builder import Site
 
 
@@ -43,6 +42,11 @@ class FaultModel:
     name : str, optional
         The fault's type in traces.
 
+    Attributes
+    ----------
+    strikes_any_part : bool
+        Whether the class acts on a part's state as a whole, so that a target need be no component.
+
     Examples
     --------
     Transient faults that keep a unit down for 1 hour in 100:
@@ -59,6 +63,13 @@ class FaultModel:
     dormant: DistributionLike | None = None
     name: str = ""
 
+    strikes_any_part: ClassVar[bool] = False
+
+    @property
+    def has_few_choices(self) -> bool:
+        """Whether ``fault.random`` chooses among so few things that `estimate` need not steer it."""
+        return False
+
     def __post_init__(self) -> None:
         kind = type(self).__name__
         for field in ("duration", "dormant"):
@@ -68,7 +79,7 @@ class FaultModel:
         if not self.name:
             object.__setattr__(self, "name", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).lower())
 
-    def strike(self, fault: "Fault") -> Callable[[], object] | None:
+    def strike(self, fault: Fault) -> Callable[[], object] | None:
         """Damage ``fault.state``, the target's state in this run.
 
         Parameters
@@ -142,6 +153,7 @@ class FaultModel:
                 effects=[active.set(1)],
                 cause=self.name,
             )
+            site.unit._recurrences.append(f"{name} recurs")
             return active, [active.set(1), present.set(1)]
         return active, [active.set(1)]
 
@@ -149,7 +161,7 @@ class FaultModel:
         net, clears = site.net, f"{site.name} clears"
         if isinstance(self.duration, Exponential):
             # Count the overlapping faults, each clearing on its own, so that the model solves.
-            most = _most_at_once(site.rate * self.duration._in(net.time_unit).mean)
+            most = most_at_once(site.rate * self.duration._in(net.time_unit).mean)
             count = net.variable(f"{site.name} active", maximum=most)
             net.activity(
                 clears,
@@ -171,7 +183,7 @@ class FaultModel:
         return active, [active.set(1), net.extend(clears)]
 
 
-def _most_at_once(load: float) -> int | None:
+def most_at_once(load: float) -> int | None:
     """How many Poisson faults can overlap, but for a share below 1e-16 of the time any is active."""
     if not math.isfinite(load):
         return None

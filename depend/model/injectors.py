@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from depend._util import checks
 from depend._util.units import hours_in
 from depend.errors import InputError
-from depend.model.activities import Schedule
+from depend.model.activities import Run, Schedule
 from depend.model.builder import Builder
 from depend.model.expressions import Variable
 from depend.model.fault_source import FaultSource, SingleTargetSource, Strikes
+from depend.model.faults import most_at_once
 from depend.model.parts import Component
 from depend.stats.composite import as_distribution
 from depend.stats.distribution import DistributionLike, shares
@@ -19,7 +20,6 @@ from depend.stats.families import Exponential
 from depend.trace.events import ERROR, OUTAGE
 
 if TYPE_CHECKING:
-    from depend.engines.process.run import Run
     from depend.trace.trace import Trace
 
 
@@ -147,7 +147,7 @@ class WorkloadInjector(SingleTargetSource):
     0.0
     """
 
-    load: Callable[["Run"], Any]
+    load: Callable[[Run], Any]
     rate: Callable[[Any], float]
     max_rate: float
 
@@ -216,6 +216,8 @@ class CommonCauseInjector(FaultSource):
 
     def _most_rate(self, unit: str) -> float:
         return _poisson_rate(self.interval, unit)
+
+    _strikes_together = True
 
     def declare(self, net: Builder, strikes: Strikes) -> None:
         p = self.probability
@@ -291,9 +293,19 @@ class BurstInjector(Injector):
     def _most_rate(self, unit: str) -> float:
         return float("inf")
 
+    def _most_to_come(self, net: Builder) -> int | None:
+        """A bound that gives Poisson bursts a finite chain. A burst lasts under its size times `spread`."""
+        later = max(self.sizes) - 1
+        bursts = most_at_once(_poisson_rate(self.interval, net.time_unit) * later * self.spread)
+        return None if bursts is None or net.translation < 3 else later * (bursts + 1)
+
     def declare(self, net: Builder, strikes: Strikes) -> None:
-        begun, left = net.flag(f"{self.name} begun"), net.variable(f"{self.name} to come")
-        sizes = [(weight, [left.add(size - 1)]) for size, weight in self.sizes.items()]
+        begun, most = net.flag(f"{self.name} begun"), self._most_to_come(net)
+        left = net.variable(f"{self.name} to come", maximum=most)
+        sizes = []
+        for size, weight in self.sizes.items():
+            fits = 1 if most is None else left <= most - (size - 1)
+            sizes.append((weight, [left.add((size - 1) * fits)]))
         net.activity(
             self.name, self.interval, effects=[begun.set(1)], outcomes=sizes, kind="failure"
         )
@@ -450,6 +462,10 @@ class ReplayInjector(FaultSource):
             net.unit(target).down_while(count > 0)
             strikes.append([count.add(1)])
         return strikes
+
+    def _admitted(self, net: Builder, strikes: Strikes) -> Strikes:
+        """Recorded outages are facts, which no restriction rules out."""
+        return strikes if self.fault is None else super()._admitted(net, strikes)
 
     def declare(self, net: Builder, strikes: Strikes) -> None:
         def schedule(hours: Any) -> Schedule:

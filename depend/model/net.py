@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from depend._util import checks
 from depend.errors import InputError
@@ -18,6 +17,7 @@ from depend.model.activities import (
     Note,
     Outcome,
     RepairCrew,
+    Run,
     Schedule,
 )
 from depend.model.expressions import (
@@ -35,9 +35,6 @@ from depend.stats.composite import as_distribution
 from depend.stats.distribution import Distribution, DistributionLike, shares
 from depend.stats.measure_names import RESERVED
 from depend.trace.events import STAGES
-
-if TYPE_CHECKING:
-    from depend.engines.process.run import Run
 
 Outcomes = Iterable[tuple[float, Iterable[Effect]]]
 
@@ -330,6 +327,24 @@ class Net:
         literal, results = self._literal(name, guard), _outcomes(name, effects, outcomes)
         self._add(Activity(name, None, literal, (), results, None, -1, "", self._owner))
 
+    def choose(
+        self, name: str, *, guard: Expression, among: Iterable[tuple[Expression, Variable]]
+    ) -> None:
+        """Add an instant activity that picks one of the candidates that are ready, each as likely.
+
+        Parameters
+        ----------
+        name : str
+            Its name, which also names its random stream.
+        guard : Expression
+            It is enabled while this holds, which must be only while some candidate is ready.
+        among : list of tuple
+            For each candidate, the condition that it is ready, and a variable that then gains 1.
+        """
+        outcomes = [(1, [chosen.add(ready)]) for ready, chosen in among]
+        self.instant(name, guard=guard, outcomes=outcomes)
+        self._lots.append(name)
+
     def reward(self, name: str, rate: Expression | float = 0.0) -> None:
         """Add a measure: the time average of a rate, plus the impulses from `earn` per unit of time.
 
@@ -401,7 +416,7 @@ class Net:
         """
         return Note(checks.choice("stage of a fault", stage, STAGES), component, type)
 
-    def call(self, function: Callable[["Run"], None]) -> Effect:
+    def call(self, function: Callable[[Run], None]) -> Effect:
         """Make an effect that calls a function. The model then needs the SimPy engine.
 
         Parameters

@@ -3,17 +3,16 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from depend._util import checks
 from depend.errors import InputError
-from depend.model.activities import RepairCrew
+from depend.model.activities import RepairCrew, Run
 from depend.model.expressions import Expression
 from depend.model.faults import FaultModel, optional_distribution
 from depend.stats.distribution import DistributionLike
 
 if TYPE_CHECKING:
-    from depend.engines.process.run import Run
     from depend.model.builder import Builder
 
 _MOST_COPIES = 10_000_000
@@ -48,12 +47,38 @@ class Part:
 
     name: str
 
+    # Within `before_declare` and `after_declare`, parts go by these ranks and then as listed.
+    _rank_before: ClassVar[int] = 0
+    _rank_after: ClassVar[int] = 0
+
     def __post_init__(self) -> None:
         checks.name(f"a {type(self).__name__}", self.name)
 
     def children(self) -> Sequence["Part"]:
         """The parts that this one is made of."""
         return ()
+
+    def own_injectors(self) -> Sequence[Any]:
+        """The injectors that this part brings to any system. They follow a phase's ``ageing``."""
+        return ()
+
+    def before_declare(self, net: "Builder") -> None:
+        """Add to other parts' units, before any part is declared and so before ``up`` is read.
+
+        Parameters
+        ----------
+        net : Builder
+            The net being built.
+        """
+
+    def after_declare(self, net: "Builder") -> None:
+        """Add what depends on other parts, once all parts and injectors are declared.
+
+        Parameters
+        ----------
+        net : Builder
+            The net being built.
+        """
 
     def declare(self, net: "Builder") -> Expression | bool:
         """Add this part's variables and activities to the system's net.
@@ -70,7 +95,7 @@ class Part:
         """
         return True
 
-    def start(self, run: "Run") -> Any:
+    def start(self, run: Run) -> Any:
         """Make this part's state for one run. It is called on the first ``run[part]``.
 
         Parameters
@@ -159,6 +184,23 @@ class Component(Part):
     def default_fault(self) -> FaultModel:
         """What an injector does to this component if it names no fault model."""
         return FaultModel(name="crash")
+
+    def thinned(self, fault: FaultModel, rate: float) -> tuple[FaultModel, float] | None:
+        """Leave out faults that nothing can notice, for `estimate`. By default none is.
+
+        Parameters
+        ----------
+        fault : FaultModel
+            The fault of the one Poisson injector that strikes it, in a system with no processes.
+        rate : float
+            The rate of those faults.
+
+        Returns
+        -------
+        tuple or None
+            A fault model and a lower rate, under which it fails in just the same way.
+        """
+        return None
 
     def declare(self, net: "Builder") -> Expression:
         return net.unit(self).up

@@ -8,8 +8,8 @@ from depend._util import checks
 from depend._util.units import Hours, Time
 from depend.errors import InputError
 from depend.model.builder import Builder
-from depend.model.expressions import Expression
-from depend.model.parts import Part, components_in
+from depend.model.expressions import Expression, Variable
+from depend.model.parts import Part, components_in, under
 from depend.stats.composite import as_time
 from depend.stats.discrete import Constant
 from depend.stats.distribution import Distribution, DistributionLike
@@ -36,7 +36,8 @@ class Phase:
         The speed at which components age: one number for all of the mission's, or a number for each
         of some parts.
     repairable : bool, default True
-        Whether repairs go on. If not, they start over in the next phase that allows them.
+        Whether repairs and replacements go on. If not, they start over in the next phase that
+        allows them.
 
     Examples
     --------
@@ -83,7 +84,8 @@ class Phase:
 class PhasedMission(Part):
     """A mission that is up while the part that its current phase needs is up.
 
-    Failures carry over from phase to phase. Injectors keep their own rates in every phase.
+    Failures carry over from phase to phase. Injectors keep their own rates in every phase. After the
+    mission, its components age at the usual speed.
 
     Parameters
     ----------
@@ -139,11 +141,11 @@ class PhasedMission(Part):
     def children(self) -> Sequence[Part]:
         return list(dict.fromkeys(phase.needs for phase in self.phases if phase.needs is not None))
 
-    def _attach(self, net: Builder) -> None:
-        count = len(self.phases)
-        now = net._shared[PhasedMission, self.name] = net.variable(
-            f"{self.name} phase", maximum=count - self.repeat
-        )
+    def _phase(self, net: Builder) -> Variable:
+        return net.variable(f"{self.name} phase", maximum=len(self.phases) - self.repeat)
+
+    def before_declare(self, net: Builder) -> None:
+        now, count = net.once(self._phase), len(self.phases)
         times = [phase._length._in(net.time_unit) for phase in self.phases]
         if isinstance(times[-1], Constant) and not self.repeat:
             fixed = sum(time.value for time in times if isinstance(time, Constant))
@@ -163,12 +165,24 @@ class PhasedMission(Part):
             unit = net.unit(component)
             speeds = [own.get(component.name, speed) for own, speed in zip(named, usual)]
             if set(speeds) != {1}:
-                unit._environment += (net.sum(x * (now == k) for k, x in enumerate(speeds)),)
+                speeds += [1.0] if self._has_an_aftermath(net, times) else []
+                unit._life.environment.append(net.sum(x * (now == k) for k, x in enumerate(speeds)))
             if not all(phase.repairable for phase in self.phases):
-                unit.repair_while(~idle)
+                unit.maintain_while(~idle)
+
+    def _has_an_aftermath(self, net: Builder, times: list[Distribution]) -> bool:
+        """Earlier translations stopped all ageing at the end, which is right if that cannot be seen."""
+        if self.repeat:
+            return False
+        is_alone = net._root is self and len(under(self)) == len(net._parts)
+        outlasts = sum(float(time.quantile(0.0)) for time in times) >= net._horizon
+        if net.translation < 3 and (is_alone or outlasts):
+            return False
+        net.corrected("Components now go on ageing after a PhasedMission")
+        return True
 
     def declare(self, net: Builder) -> Expression:
-        now = net._shared[PhasedMission, self.name]
+        now = net.once(self._phase)
         return ~net.any(
             (now == k) & ~net.up(phase.needs)
             for k, phase in enumerate(self.phases)

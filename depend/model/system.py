@@ -1,26 +1,25 @@
 """A whole system, lowered to a net."""
 
+import math
 from collections.abc import Callable, Generator, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from depend._util import checks
 from depend._util.garbage import uncollected
 from depend._util.units import hours_in
 from depend.display.drawable import Drawable
 from depend.errors import InputError
-from depend.model.activities import Lowered
-from depend.model.builder import Builder
+from depend.model.activities import Lowered, Run
+from depend.model.builder import TRANSLATION, Builder, Correction
 from depend.model.expressions import Expression, Literal
 from depend.model.fault_source import FaultSource
 from depend.model.maintenance.policy import Maintenance
 from depend.model.net import Net
 from depend.model.parts import Part
-
-if TYPE_CHECKING:
-    from depend.engines.process.run import Run
+from depend.model.translation import translate
 
 Process = Generator[Any, Any, Any]
-ProcessFunction = Callable[["Run"], Process]
+ProcessFunction = Callable[[Run], Process]
 
 
 class System(Drawable):
@@ -118,29 +117,17 @@ class System(Drawable):
         vars(self).update(
             _net=net._finish(net.up(root), parents, self._behaviour(), self.time_unit),
             _up={name: condition._literal for name, condition in net._up.items()},
-            _mended={name: unit._resets() for name, unit in net._units.items()},
+            _mended={name: unit._repair.resets() for name, unit in net._units.items()},
         )
 
     @uncollected()
-    def _lower(self, first_release: bool = False) -> Builder:
-        net = Builder(self._parts, self.time_unit, first_release)
-        net._root, net._disturbed = self.root, bool(self.injectors or self.processes)
-        names = set(self._parts)
-        for injector in self.injectors:
-            if injector.name in names:
-                raise InputError(f"two parts or injectors are named {injector.name!r}")
-            names.add(injector.name)
-        early = [part for part in self._parts.values() if hasattr(part, "_attach")]
-        for part in sorted(early, key=lambda part: getattr(part, "_attach_order", 0)):
-            with net.within(part):
-                part._attach(net)
-        strikes = [injector._strikes(net) for injector in self.injectors]
-        for part in self._parts.values():
-            net.up(part)
-        for injector, effects in zip(self.injectors, strikes):
-            with net._owned_by(injector.name):
-                injector.declare(net, effects)
-        net._declare_units()
+    def _lower(
+        self, translation: int = TRANSLATION, horizon: float = math.inf, reversible: bool = False
+    ) -> Builder:
+        net = Builder(self._parts, self.time_unit, translation)
+        net._root, net._horizon = self.root, horizon
+        net._disturbed = bool(self.injectors or self.processes or reversible)
+        translate(net, self.injectors)
         return net
 
     def _behaviour(self) -> str | None:
@@ -185,7 +172,7 @@ def _own_injectors(
 ) -> tuple[FaultSource, ...]:
     """Those that parts bring, unless they are there already, as when a system is built from another."""
     known = {(injector.name, *injector.targets) for injector in given}
-    own = (one for part in parts.values() for one in getattr(part, "_injectors", tuple)())
+    own = (one for part in parts.values() for one in part.own_injectors())
     return tuple(one for one in own if (one.name, *one.targets) not in known)
 
 
@@ -257,13 +244,30 @@ def require_down(system: System, measure: str) -> None:
         )
 
 
-def as_first_released(system: System) -> System:
-    """The same system with the net that release 0.1.0 gave it, whose runs take other draws."""
+def as_translated(system: System, translation: int, horizon: float) -> System:
+    """The same system with the net of an earlier translation, where that was right up to `horizon`."""
+    return _again(system, translation=translation, horizon=horizon)
+
+
+def as_reversible(system: System) -> System:
+    """The same system with gates that would follow a repair, even if nothing in it is repaired."""
+    return _again(system, reversible=True)
+
+
+def _again(system: System, **options: Any) -> System:
     again = System.__new__(System)
     vars(again).update(vars(system))
     if system.root is not None:
-        again._adopt(again._lower(first_release=True), system.root, system._net.parents)
+        again._adopt(again._lower(**options), system.root, system._net.parents)
     return again
+
+
+def corrections_since(system: System, translation: int) -> list[Correction]:
+    """How the results of this system have been corrected since that version of the translation."""
+    found = [Correction(text, 2, False) for text in system._net.corrections]
+    found += system._lower()._corrected if system.root is not None else []
+    applying = (one for one in found if system._net.behaviour or not one.behaviour)
+    return list(dict.fromkeys(one for one in applying if one.translation > translation))
 
 
 def parts_of(system: System) -> Mapping[str, Part]:

@@ -14,7 +14,7 @@ from depend.stats.families import Exponential
 def thinned(system: System) -> System:
     """A system that fails just as `system` does, with fewer faults if a target knows how.
 
-    A target's ``_thinned(fault, rate)`` may give another fault model and rate for the one Poisson
+    A target's `thinned` may give another fault model and rate for the one Poisson
     stream that strikes it. With a process, any fault might be seen, so nothing is thinned.
     """
     owners = (*parts_of(system).values(), *system.injectors)
@@ -51,10 +51,10 @@ def _thinned(injector: FaultSource, struck: Counter[str], unit: str) -> Iterator
     weights = injector.weights or [1 / len(injector.targets)] * len(injector.targets)
     found: list[tuple[Component, FaultModel, float]] = []
     for target, weight in zip(injector._components, weights):
-        thin = getattr(target, "_thinned", None) if struck[target.name] == 1 and weight else None
-        if (
-            instead := thin and thin(injector._fault_on(target), weight * injector._most_rate(unit))
-        ) is None:
+        if struck[target.name] > 1 or not weight or not isinstance(target, Component):
+            return
+        instead = target.thinned(injector._fault_on(target), weight * injector._most_rate(unit))
+        if instead is None:
             return
         found.append((target, instead[0], instead[1]))
     for target, fault, rate in found:

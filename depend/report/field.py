@@ -67,12 +67,15 @@ def trace(result: Any) -> Pictures:
                     color=colour,
                     linewidth=thick,
                 )
+                # Errors stand beside their row, where many cannot hide its outages.
+                is_aside = marker == "x" and (records["event"] == OUTAGE).any()
+                y = y + 0.25 * is_aside
                 ax.plot(
                     own["start"] / scale,
                     y,
                     marker,
                     color=colour,
-                    markersize=thick + 2,
+                    markersize=thick / 2 if is_aside else thick + 2,
                     label=event.replace("_", " "),
                 )
         if len(rows) <= 25:

@@ -57,7 +57,8 @@ def _faults(report: FaultReport) -> Pictures:
         found = {n: e for n, e in report.measures.items() if n.endswith("latency") == is_time}
         whiskers(ax, list(found), [(e.value, e.low, e.high) for e in found.values()], title, x)
 
-    pictures = {"measures": partial(draw, False, "Outcomes, with 95% intervals", "share of faults")}
+    shares = "share of activated faults (for activation, of all)"
+    pictures = {"measures": partial(draw, False, "Outcomes, with 95% intervals", shares)}
     if any(name.endswith("latency") for name in report.measures):
         pictures["latencies"] = partial(draw, True, "Mean latencies, with 95% intervals", "hours")
     return dict(pictures)

@@ -53,6 +53,22 @@ class Distribution(ABC):
             raise InputError(f"{what} has a unit, so all the others need one")
         return times
 
+    def in_unit(self, unit: str) -> "Distribution":
+        """Express this time as a model in some unit reads it.
+
+        Parameters
+        ----------
+        unit : str
+            The model's unit of time.
+
+        Returns
+        -------
+        Distribution
+            The same time in that unit. One that was given in plain numbers is left as it is.
+        """
+        hours_in(unit)
+        return self._in(unit)
+
     def _in(self, unit: str) -> "Distribution":
         """This time as a model in `unit` must draw it."""
         return (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.display.progress import Progress
 from depend.display.result import Result
 from depend.display.summary import Summary, Table, cell, counted
@@ -244,7 +244,7 @@ def compare(
     systems = {str(name): require_system(system) for name, system in designs.items()}
     if len({system.time_unit for system in systems.values()}) > 1:
         raise InputError("the designs must have the same time_unit")
-    horizon = time_in(getattr(next(iter(systems.values())), "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(next(iter(systems.values())), "time_unit", "h"), "horizon", horizon)
     engines = {name: chosen(system, engine) for name, system in systems.items()}
     job = _Paired(
         systems, engines, checks.positive("horizon", horizon), checks.whole("seed", seed, None)

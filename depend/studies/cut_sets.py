@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from depend._util import checks
-from depend._util.units import Time, hours_in, time_in
+from depend._util.units import Time, hours_in, moment_in
 from depend.display.result import Result, table_of
 from depend.display.summary import Summary, Table, counted
 from depend.engines.structure.minimal import Family
@@ -143,7 +143,7 @@ def cut_sets(system: System, *, at: Time | None = None, limit: int = 20) -> CutS
     (120, 3)
     """
     require_down(require_system(system), "cut sets")
-    at, limit = time_in(system.time_unit, "at", at), checks.whole("limit", limit, 1, 1_000_000)
+    at, limit = moment_in(system.time_unit, "at", at), checks.whole("limit", limit, 1, 1_000_000)
     function = StructureFunction(system, math.inf if at is None else checks.non_negative("at", at))
     family, doubts = Family(function.diagram), []
     sizes = np.ones(len(function.names))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from depend._util import checks
-from depend._util.units import Time, hours_in, time_in
+from depend._util.units import Time, hours_in, moment_in, time_in
 from depend.display import words
 from depend.display.summary import Summary
 from depend.engines.batch import DOWNTIME, FAILURES, REWARDS
@@ -105,7 +105,7 @@ def steady_state(
     >>> round(result["unavailability"].value, 2)
     0.1
     """
-    horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
     engine, batches = (
         chosen(require_system(system), engine),

@@ -9,6 +9,7 @@ from depend.engines.compiled.layout import (
     Model,
     State,
 )
+from depend.engines.lattice import on_lattice
 
 
 @inline
@@ -45,6 +46,8 @@ def update_calendar(s: State, slot: int) -> None:
 @inline
 def set_due(m: Model, s: State, a: int, time: float) -> None:
     slot = m.activities[a].slot
+    if m.shape[0].ticks:
+        time = max(on_lattice(time, m.shape[0].ticks), s.head[0].now)
     s.due[slot], s.who[slot] = as_bits(time), a
     if (
         slot != s.head[0].stale and not s.head[0].filling

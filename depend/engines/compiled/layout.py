@@ -25,6 +25,7 @@ class Shape:
     instants: I8
     tracing: I8
     stall_limit: I8
+    ticks: F8  # of the lattice of fixed times, or zero
 
 
 class ActivityRow:

@@ -97,7 +97,15 @@ def model_of(wiring: Wiring, trace: bool) -> Model:
     for number, toggle in enumerate(wiring.toggles, 1):
         toggle_of[list(toggle.activities)] = number
     instants = sum(activity.delay is None for activity in net.activities)
-    shape = (*net.up, len(activities), len(rewards), instants, trace, wiring.stall_limit)
+    shape = (
+        *net.up,
+        len(activities),
+        len(rewards),
+        instants,
+        trace,
+        wiring.stall_limit,
+        wiring.ticks,
+    )
     return Model(
         table(Shape, [shape]),
         table(ActivityRow, activities),

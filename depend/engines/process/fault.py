@@ -40,7 +40,7 @@ class Fault:
     @property
     def random(self) -> Random:
         """Where to strike. It starts afresh at each recurrence, so those hit the same place."""
-        if not getattr(self._model, "_has_few_choices", False):
+        if not self._model.has_few_choices:
             self.run._unsteered.add(self._site)
         return self._generator()
 

@@ -8,18 +8,20 @@ from math import inf
 from typing import Any
 
 from depend.engines.batch import EXTERNAL, SYSTEM
+from depend.engines.lattice import on_lattice
 from depend.engines.process.environment import Environment
 from depend.engines.process.lists import NetLists
 from depend.engines.variates import streams
 from depend.engines.variates.hazards import draw_between
 from depend.errors import RunError
-from depend.model.activities import Call, Earn, Effect, Extend
+from depend.model.activities import Call, Earn, Effect, Extend, Note
 from depend.model.expressions import Linear
 
 # SimPy's own events have priority 0 or 1, so at one instant processes go before activities.
 PRIORITY = 2
 _WAITING = object()
 _ROUNDING = 2.0**-50
+_DRIFT = 5e-13  # of a sum of some 10,000 times; a mission's last phase ends twice as much later
 
 
 class End:
@@ -56,8 +58,9 @@ class Interpreter:
         self.meters = [[0.0, 0.0, 0.0] for _ in wiring.rewards]  # rate, since, total
         self.seen = [False] * len(wiring.probes)
         self.now, self.events, self.stalled, self.injected = 0.0, 0, 0, 0
-        self.assignments = 0
+        self.assignments, self.horizon = 0, inf
         self.up_node, self.expected = lists.net.up
+        self.latest_faults: dict[str, tuple[int, str]] = {}  # each component's: its number and type
         self.transition_times: list[float] = []
         self.log: list[tuple[float, int]] | None = [] if lists.trace else None
         self.listeners: dict[int, list[Callable[[], None]]] = {}
@@ -127,7 +130,9 @@ class Interpreter:
             if self.log is not None:
                 for code in codes:
                     self.log.append((now, code))
-                self.injected += injected
+                if injected:
+                    self.latest_faults[injected[0].component] = self.injected, injected[0].type
+                    self.injected += len(injected)
                 if probe >= 0:
                     self.seen[probe] = not self.seen[probe]
             if now == self.now:
@@ -237,7 +242,8 @@ class Interpreter:
                     work = self.draw(a)
                     if work > old.work - self.age_of(old, self.now):
                         self.schedule(a, work, 0.0, old.rate)
-            else:
+            elif isinstance(effect, Note):
+                self.latest_faults[effect.component] = self.injected, effect.type
                 self.injected += 1
 
     def react(self, touched: list[int]) -> None:
@@ -316,9 +322,17 @@ class Interpreter:
         end.work, end.age, end.since, end.rate = work, age, self.now, rate
         if due < 0:
             due = self.now + max(work - age, 0.0) / rate if rate > 0 else inf
+        if self.lists.wiring.ticks and due < inf:
+            due = max(self._without_drift(due), self.now)
         end.due = due
         if due < inf:
             heappush(self.queue, (due, PRIORITY + a, next(self.order), end))
+
+    def _without_drift(self, due: float) -> float:
+        """Processes add up their own times. An activity keeps in step with those, but for the horizon."""
+        if not self.lists.net.behaviour:
+            return on_lattice(due, self.lists.wiring.ticks)
+        return self.horizon if self.horizon < due <= self.horizon * (1 + _DRIFT) else due
 
     @staticmethod
     def age_of(end: End, now: float) -> float:

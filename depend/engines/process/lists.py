@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from depend.engines.batch import SYSTEM
+from depend.engines.lattice import has_fixed_times
 from depend.engines.variates import draws
 from depend.engines.wiring import Wiring
 from depend.model.activities import Effect, Extend, Note, Schedule
@@ -19,7 +20,7 @@ class Toggling(NamedTuple):
     """An activity that only sets a `flag` to a `value`, and so starts the `other` one.
 
     That makes a `change` to the sum of one `gate`. The rest is for a trace: the `codes` that it logs,
-    its component's `probe` or -1, and how many faults it has `injected`.
+    its component's `probe` or -1, and the notes of the faults that it has `injected`.
     """
 
     flag: int
@@ -29,7 +30,7 @@ class Toggling(NamedTuple):
     change: int
     codes: tuple[int, ...]
     probe: int
-    injected: int
+    injected: list[Any]
 
 
 class NetLists:
@@ -37,8 +38,8 @@ class NetLists:
 
     def __init__(self, system: System, trace: bool, toggles: bool) -> None:
         self.system, self.trace = system, trace
-        self.net = net = lowered(system)
-        self.wiring = wiring = Wiring(net, trace, toggles=toggles)
+        self.wiring = wiring = Wiring(lowered(system), trace, toggles=toggles)
+        self.net = net = wiring.net
         self.nodes = [
             (node.low, node.high, wiring.is_gate(x), wiring.edges[x], wiring.watchers[x])
             for x, node in enumerate(wiring.nodes)
@@ -54,7 +55,10 @@ class NetLists:
         ]
         drawn = [not isinstance(a.delay, Schedule | None) for a in net.activities]
         self.plain = [
-            drawn[a] and activity.crew < 0 and not activity.speed
+            drawn[a]
+            and activity.crew < 0
+            and not activity.speed
+            and not (wiring.ticks and has_fixed_times(activity))
             for a, activity in enumerate(net.activities)
         ] + [False] * (wiring.watcher_count - len(drawn))
         self.thresholds: list[Any] = [
@@ -87,7 +91,7 @@ class NetLists:
         for (first, second), gate, change, probe in wiring.toggles:
             for a, other, step in ((first, second, change), (second, first, -change)):
                 codes = (wiring.first_outcome[a], *[SYSTEM - 1 - probe] * (probe >= 0))
-                (flag, before), injected = self.guards[a], len(self.outcomes[a][0][1])
+                (flag, before), injected = self.guards[a], self.outcomes[a][0][1]
                 self.toggles[a] = Toggling(
                     flag, 1 - before, other, gate, step, codes, probe, injected
                 )

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 import simpy
@@ -16,7 +16,8 @@ from depend.engines.process.randomness import Randomness
 from depend.engines.recording import Recorder
 from depend.errors import InputError, warn
 from depend.model.activities import Call
-from depend.model.expressions import Literal
+from depend.model.detection import FOUND, level_name
+from depend.model.expressions import Literal, Variable
 from depend.model.faults import FaultModel
 from depend.model.parts import Component, Part
 from depend.model.system import Process, System, lowered, repair_resets, up_conditions
@@ -67,6 +68,7 @@ class Run(Randomness):
         self.env: simpy.Environment = core.env
         self.system: System = core.lists.system
         self.number, self.horizon = number, horizon
+        core.horizon = horizon
         self.shared: dict[str, Any] = {}
         super().__init__(core, self.system.time_unit)
         self._up_conditions = up_conditions(self.system)
@@ -213,7 +215,13 @@ class Run(Randomness):
         """
         self._fault_watchers.append(callback)
 
-    def fail(self, component: Component | str | None = None, *, cause: Fault | str = "") -> None:
+    def fail(
+        self,
+        component: Component | str | None = None,
+        *,
+        cause: Fault | str = "",
+        detected: bool = False,
+    ) -> None:
         """Fail a component, which is then repaired as usual; or take the whole system down.
 
         Parameters
@@ -223,8 +231,14 @@ class Run(Randomness):
         cause : Fault or str, optional
             The outage's type; or the fault to blame, which is marked "failed" if the system goes
             down.
+        detected : bool, default False
+            Whether the failure is known, so that its repair does not wait for a `ProofTest`.
         """
         was_down = self._core.down
+        if detected and component is not None:
+            hidden = self._core.lists.variables.get(level_name(_name(component)))
+            if hidden is not None:
+                self._assign(hidden, FOUND, "")
         self._assign(self._broken(component), 1, cause.type if isinstance(cause, Fault) else cause)
         if isinstance(cause, Fault):
             if component is None or (self._core.down and not was_down):
@@ -232,6 +246,19 @@ class Run(Randomness):
             else:
                 self.follow(cause, component)
         self._core.settle()
+
+    def blame(self, components: Iterable[Component | str]) -> None:
+        """Mark the latest fault on any of some components as "failed", as when their outage lost a job.
+
+        Parameters
+        ----------
+        components : list of Component or str
+            The components.
+        """
+        known = self._core.latest_faults
+        if struck := [name for name in map(_name, components) if name in known]:
+            name = max(struck, key=known.__getitem__)
+            self._note("failed", name, known[name][1], known[name][0])
 
     def repair(self, component: Component | str | None = None) -> None:
         """Repair a component at once, or bring the system back after `fail`.
@@ -248,12 +275,12 @@ class Run(Randomness):
         self._assign(node, 0, "")
         self._core.settle()
 
-    def get(self, variable: str) -> int:
+    def get(self, variable: Variable | str) -> int:
         """Read one of the net's variables.
 
         Parameters
         ----------
-        variable : str
+        variable : Variable or str
             The variable, or its name.
 
         Returns
@@ -261,19 +288,20 @@ class Run(Randomness):
         int
             Its value.
         """
-        return self._core.values[self._variable(variable)]
+        return self._core.values[self._variable(_name(variable))]
 
-    def set(self, variable: str, value: int) -> None:
+    def set(self, variable: Variable | str, value: int) -> None:
         """Change one of the net's variables.
 
         Parameters
         ----------
-        variable : str
+        variable : Variable or str
             The variable, or its name.
         value : int
             Its new value.
         """
-        self._assign(self._variable(variable), checks.whole(variable, value, None), variable)
+        name = _name(variable)
+        self._assign(self._variable(name), checks.whole(name, value, None), name)
         self._core.settle()
 
     def spawn(
@@ -425,9 +453,21 @@ class Run(Randomness):
         assert self._story is not None
         self._story.append(Line(self.now, len(self._core.log or ()), kind, who, text, whom, sent))
 
-    def _pause(self, host: Part) -> Callable[[], None]:
-        """Hold the processes that were spawned on a part, until the function returned is called."""
-        pauses, end = self._pauses[host.name], self.env.event()
+    def pause(self, host: Part | str) -> Callable[[], None]:
+        """Hold the processes that were spawned on a part.
+
+        Parameters
+        ----------
+        host : Part or str
+            The part.
+
+        Returns
+        -------
+        callable
+            A function that lets them go on.
+        """
+        self._literal(host)
+        pauses, end = self._pauses[_name(host)], self.env.event()
         pauses.append(end)
         return lambda: pauses.remove(end.succeed())
 
@@ -580,5 +620,5 @@ class Run(Randomness):
         return self._core.lists.variables[name]
 
 
-def _name(part: Part | str) -> str:
+def _name(part: Part | Variable | str) -> str:
     return part if isinstance(part, str) else part.name

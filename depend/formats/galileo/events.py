@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 from depend._util import checks
 from depend.errors import InputError
 from depend.formats.galileo.syntax import Element
 from depend.model.activities import Effect
 from depend.model.builder import Builder
-from depend.model.expressions import Expression
+from depend.model.expressions import Expression, Variable
 from depend.model.faulttree.events import BasicEvent
 from depend.model.parts import Part
 from depend.stats.discrete import Constant
@@ -76,29 +76,39 @@ class InspectedEvent(BasicEvent):
     phases: int
     threshold: int
 
+    def _wear(self, net: Builder) -> "_Wear":
+        unit = net.unit(self)
+        if self.phases == 1 or self.failure is None:
+            return _Wear(None, unit.broken >= self.threshold, [unit.broken.set(0)])
+        worn = net.variable(f"{self.name} worn", maximum=self.phases - 1)
+        return _Wear(worn, worn + unit.broken >= self.threshold, [unit.broken.set(0), worn.set(0)])
+
     def declare(self, net: Builder) -> Expression:
-        unit, worn = net.unit(self), net.sum([])
-        restored = [unit.broken.set(0)]
-        if self.phases > 1 and self.failure is not None:
-            worn = net.variable(f"{self.name} worn", maximum=self.phases - 1)
-            restored.append(worn.set(0))
-            net._last.append(lambda: net._last.append(lambda: self._wear(net, worn)))
-        net._shared[InspectedEvent, self.name] = worn + unit.broken >= self.threshold, restored
+        net.once(self._wear)
         return super().declare(net)
 
-    def _wear(self, net: Builder, worn: Any) -> None:
-        """All phases but the last. This comes after all that sets the unit's speed."""
-        unit = net.unit(self)
-        with net.within(self):
-            net.activity(
-                f"{self.name} wears",
-                cast(Distribution, self.failure),
-                guard=net.all([worn < self.phases - 1, *unit._failure_when]),
-                speed=unit._speeds,
-                effects=[worn.add(1)],
-                kind="failure",
-            )
-            unit._failure_when += (worn == self.phases - 1,)
+    def _add_stages(self, net: Builder) -> None:
+        """All phases but the last."""
+        if (worn := net.once(self._wear).worn) is not None:
+            life, count = net.unit(self)._life, self.phases - 1
+            time = cast(Distribution, self.failure)
+            life.add_stage(f"{self.name} wears", time, worn < count, worn.add(1), count)
+            life.last_stage_while.append(worn == count)
+
+
+class _Wear(NamedTuple):
+    """How many phases an event has `worn` through, whether that `shows`, and how it is `restored`."""
+
+    worn: Variable | None
+    shows: Expression
+    restored: list[Effect]
+
+
+def _add_all_stages(net: Builder) -> None:
+    for part in net._parts.values():
+        if isinstance(part, InspectedEvent):
+            with net.within(part):
+                part._add_stages(net)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +124,7 @@ class Inspector(Part):
     number: float  # each stage's rate; or with no stages, the interval
 
     _has_inputs: ClassVar[bool] = False
+    _rank_after: ClassVar[int] = 1
 
     def children(self) -> Sequence[Part]:
         return self.parts
@@ -137,10 +148,13 @@ class Inspector(Part):
         net.activity(self.name, delay, guard=last, effects=[stage.set(0), *effects], kind="repair")
         return True
 
+    def after_declare(self, net: Builder) -> None:
+        net.once(_add_all_stages)
+
     def _visit(self, net: Builder) -> list[Effect]:
         events = [part for part in self.parts if isinstance(part, InspectedEvent)]
-        known = [net._shared[InspectedEvent, event.name] for event in events]
-        restored = [effect for _, effects in known for effect in effects]
+        known = [net.once(event._wear) for event in events]
+        restored = [effect for wear in known for effect in wear.restored]
         if all(
             event.threshold == 1 for event in events
         ):  # then restoring a sound one changes nothing
@@ -148,7 +162,7 @@ class Inspector(Part):
         signs = [~net.up(part) for part in self.parts if not isinstance(part, BasicEvent)]
         found = net.flag(f"{self.name} has found wear")
         net.instant(f"{self.name} restores", guard=found, effects=[found.set(0), *restored])
-        return [found.set(net.any([*signs, *(shows for shows, _ in known)]))]
+        return [found.set(net.any([*signs, *(wear.shows for wear in known)]))]
 
 
 def inspector(element: Element, parts: Sequence[Part]) -> Inspector:

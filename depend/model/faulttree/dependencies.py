@@ -9,7 +9,6 @@ from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Expression, Variable
 from depend.model.faulttree.gates import Gate, stay_down
-from depend.model.faulttree.restrictions import allowed
 from depend.model.parts import Component, Part, part_list, under
 
 
@@ -52,9 +51,12 @@ class FunctionalDependency(Gate):
     def _dependents(self) -> Sequence[Component]:
         return self.parts[1:]  # type: ignore[return-value]
 
-    def _attach(self, net: Builder) -> None:
+    def before_declare(self, net: Builder) -> None:
+        net.once(self._holds)
+
+    def _holds(self, net: Builder) -> list[Variable]:
         """If nothing is repaired, a dependent simply breaks. Otherwise it is held down."""
-        flags = net._shared[FunctionalDependency, self.name] = []
+        flags = list[Variable]()
         for part in self._dependents:
             unit = net.unit(part)
             flags.append(
@@ -66,6 +68,7 @@ class FunctionalDependency(Gate):
             raise InputError(
                 f"{self.name!r} is in a circle of dependencies, which no repair could ever end"
             )
+        return flags
 
     def _feeds_itself(self, net: Builder) -> bool:
         others = [one for one in net._parts.values() if isinstance(one, FunctionalDependency)]
@@ -77,22 +80,15 @@ class FunctionalDependency(Gate):
             reached |= fired
         return self in reached
 
-    def declare(self, net: Builder) -> bool:
-        net._last.append(lambda: self._follow(net, net._shared[FunctionalDependency, self.name]))
-        return True
-
-    def _follow(self, net: Builder, flags: list[Variable]) -> None:
-        with net.within(self):
-            acting = self._acting(net, ~net.up(self.parts[0]))
-            for part, flag in zip(self._dependents, flags):
-                name = f"{self.name} fails {part.name}"
-                notes = [
-                    net.note(stage, part.name, self.name) for stage in ("injected", "activated")
-                ]
-                guard = net.all([acting, ~flag, allowed(net, part)])
-                net.instant(name, guard=guard, effects=[flag.set(1), *notes])
-                if not stay_down(net):
-                    net.instant(f"{name} no more", guard=flag & ~acting, effects=[flag.set(0)])
+    def after_declare(self, net: Builder) -> None:
+        acting = self._acting(net, ~net.up(self.parts[0]))
+        for part, flag in zip(self._dependents, net.once(self._holds)):
+            name = f"{self.name} fails {part.name}"
+            notes = [net.note(stage, part.name, self.name) for stage in ("injected", "activated")]
+            guard = net.all([acting, ~flag, net.all(net.unit(part)._restrictions)])
+            net.instant(name, guard=guard, effects=[flag.set(1), *notes])
+            if not stay_down(net):
+                net.instant(f"{name} no more", guard=flag & ~acting, effects=[flag.set(0)])
 
     def _acting(self, net: Builder, triggered: Expression) -> Expression:
         if self.probability == 1:

@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 from depend._util import checks
 from depend.model.activities import Effect
 from depend.model.builder import Builder
-from depend.model.expressions import Expression
+from depend.model.expressions import Expression, Variable
 from depend.model.parts import Component
-
-PERMITS = "permits"  # the key of the conditions under which a component may fail
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +28,7 @@ class BasicEvent(Component):
         fault.
     probability : float, optional
         Without `failure`, the probability that it has failed from the start. With `failure`, the
-        probability that it can fail at all.
+        probability that it can fail at all, by itself or by a `BetaFactor`.
     dormancy : float, default 1
         The speed at which it ages while it waits in a `SpareGate`: 0 is cold and 1 is hot.
 
@@ -54,24 +52,28 @@ class BasicEvent(Component):
 
     def declare(self, net: Builder) -> Expression:
         unit = net.unit(self)
-        if self.probability is not None and self.failure is None:
-            notes = [net.note(stage, self.name, "crash") for stage in ("injected", "activated")]
-            net._last.append(lambda: self._draw(net, [unit.broken.set(1), *notes]))
-        elif self.probability is not None and self.probability < 1:
-            prone = net.flag(f"{self.name} prone")
-            unit._failure_when += (prone,)
-            net._last.append(lambda: self._draw(net, [prone.set(1)]))
+        if self.failure is not None and self.probability is not None and self.probability < 1:
+            unit._life.conditions.append(net.once(self._prone))
         return unit.up
 
-    def _draw(self, net: Builder, effects: list[Effect]) -> None:
+    def _prone(self, net: Builder) -> Variable:
+        return net.flag(f"{self.name} prone")
+
+    def after_declare(self, net: Builder) -> None:
         """Events are drawn one by one, after the gates have settled."""
-        if self.probability:
-            with net.within(self):
-                drawn = net.flag(f"{self.name} drawn")
-                permits = net._shared.get((PERMITS, self.name), ()) if self.failure is None else ()
-                net.instant(
-                    f"{self.name} is drawn",
-                    guard=net.all([~drawn, *permits]),
-                    effects=[drawn.set(1)],
-                    outcomes=[(1 - self.probability, []), (self.probability, effects)],
-                )
+        unit, probability = net.unit(self), self.probability
+        if not probability or (self.failure is not None and probability == 1):
+            return
+        effects: list[Effect]
+        if self.failure is None:
+            notes = [net.note(stage, self.name, "crash") for stage in ("injected", "activated")]
+            effects, conditions = [unit.broken.set(1), *notes], unit._restrictions
+        else:
+            effects, conditions = [net.once(self._prone).set(1)], []
+        drawn = net.flag(f"{self.name} drawn")
+        net.instant(
+            f"{self.name} is drawn",
+            guard=net.all([~drawn, *conditions]),
+            effects=[drawn.set(1)],
+            outcomes=[(1 - probability, []), (probability, effects)],
+        )

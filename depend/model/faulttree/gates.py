@@ -101,7 +101,10 @@ class HouseEvent(Part):
 
 def stay_down(net: Builder) -> bool:
     """Whether no part of the system can come back up, so that gates need not allow for that."""
+    return net.once(_all_stay_down)
 
+
+def _all_stay_down(net: Builder) -> bool:
     def stays(part: Part) -> bool:
         if type(part) in (Component, BasicEvent):
             return part.repair is None  # type: ignore[attr-defined]
@@ -109,9 +112,7 @@ def stay_down(net: Builder) -> bool:
             return part.most >= len(part.parts)
         return isinstance(part, Gate) or type(part) in (Series, Parallel, KofN, HouseEvent)
 
-    if stay_down not in net._shared:
-        net._shared[stay_down] = not net._disturbed and all(map(stays, net._parts.values()))
-    return net._shared[stay_down]
+    return not net._disturbed and all(map(stays, net._parts.values()))
 
 
 def follow(

@@ -4,27 +4,39 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from depend.model.builder import Builder
-from depend.model.expressions import Condition, Expression
+from depend.model.expressions import Condition, Expression, Variable
 from depend.model.faulttree.gates import Gate, IsDown, follow
+
+
+@dataclass
+class _Order:
+    """A gate's flags that follow its inputs, and the condition that none has failed too early."""
+
+    seen: list[tuple[Variable, Condition]]
+    is_kept: Condition
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Priority(Gate):
     inclusive: bool = True
 
+    def _order(self, net: Builder) -> _Order:
+        return _Order([], net.all([]))
+
     def _before(self, net: Builder, part: int, down: Condition) -> Expression:
         """Whether an input counts as having failed before what fails now."""
         if self.inclusive:
             return down
         flag = net.flag(f"{self.name} has seen input {part + 1}")
-        net._shared.setdefault((_Priority, self.name), []).append((flag, down))
+        net.once(self._order).seen.append((flag, down))
         return flag
 
     def _settle(self, net: Builder, early: list[Condition]) -> Expression:
         """Inputs are seen only after the order has been judged, so a tie is out of order."""
-        for flag, down in net._shared.pop((_Priority, self.name), ()):
+        order = net.once(self._order)
+        for flag, down in order.seen:
             follow(net, flag, down)
-        net._shared[_Priority, self.name] = ~net.any(early)
+        order.is_kept = ~net.any(early)
         return ~follow(net, f"{self.name} failed", self._holds(net, lambda part: ~net.up(part)))
 
     def _holds(self, net: Builder, is_down: IsDown) -> Condition:
@@ -65,7 +77,7 @@ class PriorityAnd(_Priority):
         return self._settle(net, early)
 
     def _holds(self, net: Builder, is_down: IsDown) -> Condition:
-        return net.all([net._shared[_Priority, self.name], *map(is_down, self.parts)])
+        return net.all([net.once(self._order).is_kept, *map(is_down, self.parts)])
 
     def _down_if(self, net: Builder, is_down: IsDown) -> Condition:
         before = [] if self.inclusive else [~net.up(part) for part in self.parts[:-1]]
@@ -103,7 +115,7 @@ class PriorityOr(_Priority):
         )
 
     def _holds(self, net: Builder, is_down: IsDown) -> Condition:
-        return net._shared[_Priority, self.name] & is_down(self.parts[0])
+        return net.once(self._order).is_kept & is_down(self.parts[0])
 
     def _down_if(self, net: Builder, is_down: IsDown) -> Condition:
         alone = self.inclusive or ~net.any(map(is_down, self.parts[1:]))

@@ -7,14 +7,13 @@ from typing import ClassVar
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Condition
-from depend.model.faulttree.events import PERMITS
 from depend.model.faulttree.gates import Gate
 from depend.model.parts import Component, Group, KofN, Parallel, Part, Series, components_in, under
 
 
 @dataclass(frozen=True, eq=False)
 class _Restriction(Gate):
-    """A component does not age while its failing would break a restriction."""
+    """While a component's failing would break a restriction, it does not age and suffers no fault."""
 
     _has_inputs: ClassVar[bool] = False
 
@@ -24,8 +23,7 @@ class _Restriction(Gate):
         for component in components_in(self):
             after = _after_failing(net, component, ordered)
             permitted = ~self._broken(net, [(net.up(p), after[p.name]) for p in self.parts])
-            net._shared.setdefault((PERMITS, component.name), []).append(permitted)
-            net.unit(component).age_at(permitted)
+            net.unit(component).fail_only_while(permitted)
         return True
 
     def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
@@ -80,13 +78,17 @@ class MutualExclusion(_Restriction):
     0.5
     """
 
+    def before_declare(self, net: Builder) -> None:
+        for source in net._sources:
+            struck = [part.name for part in self.parts if part in source.targets]
+            if source._strikes_together and len(struck) > 1 and getattr(source, "beta", 1):
+                raise InputError(
+                    f"MutualExclusion {self.name!r} forbids what {type(source).__name__} "
+                    f"{source.name!r} does: it fails {struck[0]!r} and {struck[1]!r} together"
+                )
+
     def _broken(self, net: Builder, inputs: list[tuple[Condition, Condition]]) -> Condition:
         return net.sum(down for _, down in inputs) >= 2
-
-
-def allowed(net: Builder, component: Component) -> Condition:
-    """Whether no restriction keeps `component` from failing now."""
-    return net.all(net._shared.get((PERMITS, component.name), ()))
 
 
 def _after_failing(net: Builder, failing: Component, parts: list[Part]) -> dict[str, Condition]:

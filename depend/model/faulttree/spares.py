@@ -38,7 +38,7 @@ class SpareGate(Gate):
     """
 
     def declare(self, net: Builder) -> Expression:
-        spares = _Spares.of(net)
+        spares = net.once(_Spares)
         passed: Expression = net.all([])
         for part in self.parts:
             free = net.up(part) & ~spares.taken(self, part)
@@ -46,8 +46,11 @@ class SpareGate(Gate):
             passed &= ~free
         return ~passed
 
+    def after_declare(self, net: Builder) -> None:
+        net.once(net.once(_Spares).wake)
+
     def _down_if(self, net: Builder, is_down: IsDown) -> Condition:
-        return net.all(is_down(part) | _Spares.of(net).taken(self, part) for part in self.parts)
+        return net.all(is_down(part) | net.once(_Spares).taken(self, part) for part in self.parts)
 
 
 def module_of(part: Part) -> dict[str, Part]:
@@ -79,13 +82,6 @@ class _Spares:
         self._in_use: dict[tuple[str, str], Expression] = {}
         for gate in self._gates:
             self._declare_claims(gate)
-        net._last.append(self._wake)
-
-    @classmethod
-    def of(cls, net: Builder) -> "_Spares":
-        if cls not in net._shared:
-            net._shared[cls] = cls(net)
-        return net._shared[cls]
 
     def _declare_claims(self, gate: SpareGate) -> None:
         if others := [one for one in self._users[gate.parts[0].name] if one is not gate]:
@@ -109,9 +105,9 @@ class _Spares:
             follow(self._net, self._claims[key], wanted) if key in self._claims else wanted
         )
 
-    def _wake(self) -> None:
+    def wake(self, net: Builder) -> None:
         """From the top down, since a spare is awake only if its gate is."""
-        net, awake = self._net, defaultdict[str, list[Expression]](list)
+        awake = defaultdict[str, list[Expression]](list)
         for name in module_of(net._root) if net._root else ():
             awake[name].append(net.all([]))
         for gate in reversed(self._gates):
@@ -128,7 +124,8 @@ class _Spares:
         for name, conditions in awake.items():
             if isinstance(event := net._parts[name], BasicEvent) and event.dormancy != 1:
                 active = net.any(conditions)
-                net.unit(event).age_at(event.dormancy + (1 - event.dormancy) * active)
+                speed = event.dormancy + (1 - event.dormancy) * active
+                net.unit(event).age_at(speed if event.dormancy else active)
 
     def _outlives(self, part: Part) -> bool:
         """Whether something under a spare still matters once the spare has failed."""

@@ -8,20 +8,19 @@ from depend._util import checks
 from depend._util.units import Time, read_time, time_in
 from depend.errors import InputError
 from depend.model.activities import Effect
-from depend.model.builder import Builder, Unit
-from depend.model.expressions import Expression
+from depend.model.builder import Builder
 from depend.model.parts import Component, Part, components_in, part_list
+from depend.model.unit import Unit
 from depend.stats.composite import as_time
 from depend.stats.discrete import Constant
-
-COST = "cost"
 
 
 @dataclass(frozen=True, eq=False)
 class Maintenance(Part):
     """The base of maintenance policies, which go in ``System(maintenance=...)``.
 
-    A policy with a price adds to the measure "cost", the mean cost per unit of time.
+    A policy with a price adds to the measure "cost", the mean cost per unit of time. To write one,
+    subclass this and define ``before_declare``, which acts on each target's `Unit`.
 
     Parameters
     ----------
@@ -36,14 +35,26 @@ class Maintenance(Part):
 
     Examples
     --------
+    Both units are replaced as soon as either fails, so the pair never does:
+
     >>> import depend as dp
-    >>> isinstance(dp.ProofTest("test", [dp.Component("valve")], interval="1 y"), dp.Maintenance)
-    True
+    >>> class Together(dp.Maintenance):
+    ...     def before_declare(self, net):
+    ...         units = dict(self.units(net))
+    ...         calls = [e for name, unit in units.items() for e in unit.replacement(name)]
+    ...         due = net.any(unit.detected for unit in units.values())
+    ...         net.activity(self.name, dp.Constant(0), guard=due, effects=calls + net.charge(50))
+    >>> pair = dp.Component("unit", failure=dp.Constant(10)).copies(2)
+    >>> system = dp.System(dp.Parallel("pair", pair), maintenance=[Together("swap", pair)])
+    >>> result = dp.simulate(system, horizon=100, runs=2)
+    >>> result["failures"].value, result["cost"].value
+    (0.0, 5.0)
     """
 
     targets: Sequence[Part]
 
-    _attach_order: ClassVar[int] = 0
+    _rank_before: ClassVar[int] = 1  # after the parts that say when a unit can be maintained
+    _rank_after: ClassVar[int] = -1  # before the units' renewals are declared
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,9 +65,9 @@ class Maintenance(Part):
         found = {one.name: one for part in given for one in components_in(part)}
         return part_list(repr(self.name), list(found.values()), Component)
 
-    def _attach(self, net: Builder) -> None:
-        """Add to the targets' units, before any part is declared."""
-        raise NotImplementedError
+    def before_declare(self, net: Builder) -> None:
+        if type(self).declare is Part.declare:
+            raise InputError(f"policy {self.name!r} does nothing: define before_declare(net)")
 
     def _what(self, field: str) -> str:
         return f"{field}= of {self.name!r}"
@@ -82,8 +93,19 @@ class Maintenance(Part):
                     f"{self.name!r} needs its target {target.name!r} to have a {field}= time"
                 )
 
-    def _units(self, net: Builder) -> Iterator[tuple[str, Unit]]:
-        """Each target's unit, with a name for what is added, which counts as the target's own."""
+    def units(self, net: Builder) -> Iterator[tuple[str, Unit]]:
+        """Go through the targets. What is added meanwhile counts as each one's own.
+
+        Parameters
+        ----------
+        net : Builder
+            The net being built.
+
+        Returns
+        -------
+        iterator
+            For each target, a name for what this policy adds to it, and its `Unit`.
+        """
         for target in self.targets:
             with net.within(target):
                 yield f"{self.name} of {target.name}", net.unit(cast(Component, target))
@@ -102,8 +124,8 @@ class Periodic(Maintenance):
         self._check_fixed("first", checks.non_negative)
         self._check(checks.non_negative, "cost")
 
-    def _visit(self, net: Builder, visits: list[list[Effect]]) -> None:
-        """Apply each target's effects at each of its visits."""
+    def _visit(self, net: Builder, visits: list[list[Effect]], cost: float) -> None:
+        """Apply each target's effects at each of its visits, at a `cost` for each."""
         interval = time_in(net.time_unit, "interval", self.interval)
         step = interval / len(visits) if self.staggered else interval
         first = step if self.first is None else time_in(net.time_unit, "first", self.first)
@@ -111,7 +133,7 @@ class Periodic(Maintenance):
         if self.staggered:
             rounds = [(f"{self.name} of {t.name}", v) for t, v in zip(self.targets, visits)]
         for number, (name, effects) in enumerate(rounds):
-            effects = [*effects, *charge(net, self.cost * (1 if self.staggered else len(visits)))]
+            effects = [*effects, *net.charge(cost * (1 if self.staggered else len(visits)))]
             start, begun = first + number * step, True
             if abs(start - interval) > 1e-12 * interval:
                 flag = net.flag(f"{name} begun")
@@ -126,22 +148,6 @@ class Periodic(Maintenance):
             net.activity(
                 f"{name} due", Constant(interval), guard=begun, effects=effects, kind="repair"
             )
-
-
-def charge(net: Builder, amount: float) -> list[Effect]:
-    """The effects of paying `amount`."""
-    if not amount:
-        return []
-    charge_rate(net, 0.0)
-    return [net.earn(COST, amount)]
-
-
-def charge_rate(net: Builder, rate: Expression | float) -> None:
-    if COST not in net._shared:
-        rates = net._shared[COST] = []
-        net.reward(COST)
-        net._last.append(lambda: net._rewards.update({COST: net.sum(rates)._linear()}))
-    net._shared[COST].append(rate)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -173,7 +179,7 @@ class Costs(Maintenance):
     failure_cost: float = 0.0
     downtime_cost: float = 0.0
 
-    _attach_order: ClassVar[int] = -1  # so that a failure is paid for before an instant can mend it
+    _rank_before: ClassVar[int] = -1  # so that a failure is paid for before an instant can mend it
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -182,8 +188,8 @@ class Costs(Maintenance):
     def _chosen(self, given: Sequence[Part]) -> tuple[Any, ...]:
         return tuple(given)
 
-    def _attach(self, net: Builder) -> None:
-        charge_rate(net, 0.0)
+    def before_declare(self, net: Builder) -> None:
+        net.charge_rate(0.0)
         for target in super()._chosen(self.targets) if self.failure_cost else ():
             name, broken = f"{self.name} of {target.name}", net.unit(target).broken
             with net.within(target):
@@ -191,10 +197,10 @@ class Costs(Maintenance):
                 net.instant(
                     name,
                     guard=broken & ~paid,
-                    effects=[paid.set(1), *charge(net, self.failure_cost)],
+                    effects=[paid.set(1), *net.charge(self.failure_cost)],
                 )
                 net.instant(f"{name} cleared", guard=paid & ~broken, effects=[paid.set(0)])
 
     def declare(self, net: Builder) -> bool:
-        charge_rate(net, self.downtime_cost * net.sum(~net.up(target) for target in self.targets))
+        net.charge_rate(self.downtime_cost * net.sum(~net.up(target) for target in self.targets))
         return True

@@ -1,14 +1,16 @@
 """Repairs that fall short, and repairs that wait for a spare part."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 from depend._util import checks
 from depend._util.units import Time
 from depend.errors import InputError
 from depend.model.builder import Builder
 from depend.model.expressions import Expression, Variable
-from depend.model.maintenance.policy import Maintenance, charge, charge_rate
+from depend.model.maintenance.policy import Maintenance
+from depend.model.repairing import Wear
+from depend.model.unit import Unit
 from depend.stats.composite import as_time
 from depend.stats.distribution import Distribution, DistributionLike
 from depend.stats.families import Exponential
@@ -59,24 +61,40 @@ class ImperfectRepair(Maintenance):
         if self.renew_after is not None:
             checks.whole(self._what("renew_after"), self.renew_after, 2, _MOST_REPAIRS)
 
-    def _attach(self, net: Builder) -> None:
-        for name, unit in self._units(net):
-            if net._shared.setdefault((ImperfectRepair, unit.component.name), self) is not self:
+    def before_declare(self, net: Builder) -> None:
+        for name, unit in self.units(net):
+            if unit._repair.success is not None:
                 raise InputError(f"{unit.component.name!r} is the target of two ImperfectRepairs")
-            worn = None
+            unit._repair.success = self.success
             if self.renew_after is not None:
                 most = int(self.renew_after) - 1
                 worn = net.variable(f"{name} repairs", maximum=most)
                 unit.age_at(net.sum(self.life_factor**-k * (worn == k) for k in range(most + 1)))
                 unit.on_repair(worn.set(0))
-            net._last.append(lambda unit=unit, worn=worn: self._ends(unit, worn))  # type: ignore[misc]
+                unit._repair.wear = Wear(worn, self.renew_after)
 
-    def _ends(self, unit: Any, worn: Variable | None) -> None:
-        mended = list(unit._repaired)
-        if worn is not None and self.renew_after is not None:
-            mended.remove(worn.set(0))
-            mended.append(worn.add(1 - self.renew_after * (worn == self.renew_after - 1)))
-        unit._repair_ends = ((self.success, tuple(mended)), (1 - self.success, ()))
+
+class _Need(NamedTuple):
+    """One target's call on a stock: whether it has `asked` for a spare, and been `supplied`."""
+
+    name: str
+    unit: Unit
+    asked: Variable
+    supplied: Variable
+
+    def declare(self, net: Builder, shelf: Variable) -> None:
+        """A repair asks for its spare when all else that it waits for is there."""
+        name, unit, asked, supplied = self
+        is_due = net.all([*unit._repair.conditions, ~asked])
+        net.instant(f"{name} asks", guard=is_due, effects=[asked.set(1)])
+        can_take = net.all([asked, ~supplied, shelf > 0])
+        net.instant(f"{name} takes", guard=can_take, effects=[supplied.set(1), shelf.add(-1)])
+        unit.repair_while(supplied)
+
+
+def _stocks(net: Builder) -> list[tuple[Variable, list[_Need]]]:
+    """Each stock's shelf and needs, until they are declared."""
+    return []
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,7 +145,7 @@ class SpareStock(Maintenance):
         self._check(checks.non_negative, "cost", "holding_cost")
         self._need("repair")
 
-    def _attach(self, net: Builder) -> None:
+    def before_declare(self, net: Builder) -> None:
         most = self.size + len(self.targets)
         shelf = net.variable(
             f"{self.name} on the shelf", initial=self.size, maximum=self.size + most
@@ -135,13 +153,13 @@ class SpareStock(Maintenance):
         orders = net.variable(f"{self.name} orders", maximum=most)
         on_order = self._deliver(net, shelf, orders, most)
         if self.holding_cost:
-            charge_rate(net, self.holding_cost * shelf)
-        paid, needs = charge(net, self.cost), []
-        for name, unit in self._units(net):
+            net.charge_rate(self.holding_cost * shelf)
+        paid, needs = net.charge(self.cost), []
+        for name, unit in self.units(net):
             asked, supplied = net.flag(f"{name} asked"), net.flag(f"{name} supplied")
             # A replacement may end the wait. The order then stands, and spares the next one.
             unit.on_repair(asked.set(0), supplied.set(0))
-            needs.append((name, unit, asked, supplied))
+            needs.append(_Need(name, unit, asked, supplied))
         waiting = net.sum(asked - supplied for _, _, asked, supplied in needs)
         net.reward(f"{self.name}.stockout", waiting > 0)
         net.instant(
@@ -149,23 +167,13 @@ class SpareStock(Maintenance):
             guard=shelf + on_order - waiting < self.size,
             effects=[orders.add(1), *paid],
         )
+        net.once(_stocks).append((shelf, needs))
 
-        def declare() -> None:  # after all else that a repair waits for is known
-            for name, unit, asked, supplied in needs:
-                with net.within(unit.component):
-                    net.instant(
-                        f"{name} asks",
-                        guard=net.all([*unit._repair_when, ~asked]),
-                        effects=[asked.set(1)],
-                    )
-                    net.instant(
-                        f"{name} takes",
-                        guard=net.all([asked, ~supplied, shelf > 0]),
-                        effects=[supplied.set(1), shelf.add(-1)],
-                    )
-                unit.repair_while(supplied)
-
-        net._last.insert(0, declare)
+    def after_declare(self, net: Builder) -> None:
+        shelf, needs = net.once(_stocks).pop()  # last first, as stored campaigns have them
+        for need in needs:
+            with net.within(need.unit.component):
+                need.declare(net, shelf)
 
     def _deliver(self, net: Builder, shelf: Variable, orders: Variable, most: int) -> Expression:
         """Add the deliveries, and return the number of spares on order."""

@@ -1,50 +1,18 @@
 """Replacing a component before it fails: by its age, by the calendar or by its condition."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 from depend._util import checks
 from depend._util.units import Time
+from depend.errors import InputError
 from depend.model.activities import Effect
-from depend.model.builder import Builder, Unit
-from depend.model.expressions import Expression, Variable
-from depend.model.maintenance.policy import Maintenance, Periodic, charge
-from depend.model.maintenance.testing import hiding_of
+from depend.model.builder import COST, Builder
+from depend.model.maintenance.policy import Maintenance, Periodic
+from depend.model.unit import Unit
 from depend.stats.composite import as_distribution
 from depend.stats.discrete import Constant
-from depend.stats.distribution import DistributionLike
-
-
-def _replacing(net: Builder, name: str, unit: Unit, duration: Any) -> Variable:
-    """A flag which, once set, makes the unit new after `duration`, in place of any repair."""
-    flag = net.flag(f"{name} under way")
-    unit._failure_when += (~flag,)
-    unit.repair_while(~flag)
-    net._shared.setdefault(("replacing", unit.component.name), []).append(flag)
-    if duration is not None:
-        unit.down_while(flag)
-
-    def declare() -> None:
-        effects = [flag.set(0), *unit._repaired]
-        with net.within(unit.component):
-            if duration is None:
-                net.instant(f"{name} ends", guard=flag, effects=effects)
-            else:
-                net.activity(f"{name} ends", duration, guard=flag, effects=effects, kind="repair")
-
-    net._last.append(declare)
-    return flag
-
-
-def _known_to_have_failed(net: Builder, unit: Unit) -> Expression:
-    hiding = hiding_of(net, unit)
-    return unit.broken if hiding is None else hiding.found
-
-
-def _in_service(net: Builder, unit: Unit, failed: Expression) -> Expression:
-    """True from each renewal until the next failure or replacement."""
-    flags = net._shared["replacing", unit.component.name]
-    return ~net.any([failed, *flags])
+from depend.stats.distribution import Distribution, DistributionLike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,22 +55,26 @@ class AgeReplacement(Maintenance):
         self._check_time("duration")
         self._check(checks.non_negative, "cost")
 
-    def _attach(self, net: Builder) -> None:
-        self._flags(net).update(
-            (name, _replacing(net, name, unit, self.duration)) for name, unit in self._units(net)
-        )
+    def before_declare(self, net: Builder) -> None:
+        net.once(self._calls)
 
-    def _flags(self, net: Builder) -> dict[str, Variable]:
-        return net._shared.setdefault((AgeReplacement, self.name), {})
+    def _calls(self, net: Builder) -> dict[str, list[Effect]]:
+        return {
+            name: unit.replacement(
+                name, self.duration, [net.earn(COST, self.cost)] * (self.cost > 0)
+            )
+            for name, unit in self.units(net)
+        }
 
     def declare(self, net: Builder) -> bool:
-        for name, unit in self._units(net):
-            effects = [self._flags(net)[name].set(1), *charge(net, self.cost)]
+        if self.cost:
+            net.charge_rate(0.0)
+        for name, unit in self.units(net):
             net.activity(
                 f"{name} due",
                 Constant(self.age),
-                guard=_in_service(net, unit, _known_to_have_failed(net, unit)),
-                effects=effects,
+                guard=unit._in_service(unit.detected),
+                effects=net.once(self._calls)[name],
                 kind="repair",
             )
         return True
@@ -149,9 +121,12 @@ class BlockReplacement(Periodic):
         super().__post_init__()
         self._check_time("duration")
 
-    def _attach(self, net: Builder) -> None:
-        flags = [_replacing(net, name, unit, self.duration) for name, unit in self._units(net)]
-        self._visit(net, [[flag.set(1)] for flag in flags])
+    def before_declare(self, net: Builder) -> None:
+        # Replacements that must wait may merge into one, so they are paid for as they begin.
+        may_wait = any(unit._repair.maintainable_while for _, unit in self.units(net))
+        paid = net.charge(self.cost) if may_wait else []
+        calls = [unit.replacement(name, self.duration, paid) for name, unit in self.units(net)]
+        self._visit(net, calls, 0.0 if may_wait else self.cost)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -159,7 +134,8 @@ class Inspection(Periodic):
     """Periodic inspections that may find a defect before it becomes a failure.
 
     This is the delay-time model. The target's own ``failure`` time runs from the onset of the
-    defect.
+    defect. Both stages follow the target's load, standby and wear. Several inspections of one target
+    look for the same defect, so must give the same `onset`.
 
     A time is a number in the model's time unit, or text with a unit, such as "30 min".
 
@@ -210,33 +186,54 @@ class Inspection(Periodic):
         self._check_time("duration")
         self._need("failure")
 
-    def _attach(self, net: Builder) -> None:
+    def before_declare(self, net: Builder) -> None:
         visits: list[list[Effect]] = []
-        for name, unit in self._units(net):
-            degraded, looked_at = net.flag(f"{name} defect"), net.flag(f"{name} looks")
-            replacing = _replacing(net, name, unit, self.duration)
-            unit._failure_when += (degraded,)
-            unit.on_repair(degraded.set(0))
-            seen = [replacing.set(1), *charge(net, self.replacement_cost)]
+        for name, unit in self.units(net):
+            defect = net.once(_defects).get(unit) or _Defect(net, name, unit, self)
+            defect.require_same_onset(net, self)
+            looked_at = net.flag(f"{name} looks")
+            call = unit.replacement(name, self.duration, net.charge(self.replacement_cost))
             net.instant(
                 f"{name} decides",
                 guard=looked_at,
                 effects=[looked_at.set(0)],
-                outcomes=[(self.detection, seen), (1 - self.detection, [])],
+                outcomes=[(self.detection, call), (1 - self.detection, [])],
             )
-            visits.append([looked_at.set(degraded & ~unit.broken & ~replacing)])
-            net._shared[Inspection, name] = degraded
-        self._visit(net, visits)
+            shows = defect.present & ~unit.broken & ~unit._repair.replacements[-1]
+            visits.append([looked_at.set(shows)])
+        self._visit(net, visits, self.cost)
 
     def declare(self, net: Builder) -> bool:
-        for name, unit in self._units(net):
-            degraded = net._shared[Inspection, name]
-            net.activity(
-                f"{name} degrades",
-                self.onset,
-                guard=_in_service(net, unit, unit.broken) & ~degraded,
-                speed=[*unit._environment],
-                effects=[degraded.set(1)],
-                kind="failure",
-            )
+        for name, unit in self.units(net):
+            if (defect := net.once(_defects)[unit]).inspection is self:
+                net.up(unit.component)  # which may add a condition to its life
+                sound = unit._in_service(unit.broken) & ~defect.present
+                onset = cast(Distribution, self.onset)
+                unit._life.add_stage(f"{name} degrades", onset, sound, defect.present.set(1))
         return True
+
+    def after_declare(self, net: Builder) -> None:
+        net.corrected("An Inspection's onset now ages as the rest of the life does, and comes once")
+
+
+class _Defect:
+    """The stage of a unit's life between the onset and the failure."""
+
+    def __init__(self, net: Builder, name: str, unit: Unit, inspection: Inspection) -> None:
+        self.present, self.inspection, self._unit = net.flag(f"{name} defect"), inspection, unit
+        unit._life.last_stage_while.append(self.present)
+        unit.on_repair(self.present.set(0))
+        net.once(_defects)[unit] = self
+
+    def require_same_onset(self, net: Builder, other: Inspection) -> None:
+        onsets = (cast(Distribution, one.onset) for one in (self.inspection, other))
+        if len({onset._in(net.time_unit) for onset in onsets}) > 1:
+            raise InputError(
+                f"Inspections {self.inspection.name!r} and {other.name!r} give "
+                f"{self._unit.component.name!r} two different onsets. For two kinds of defect, "
+                "use two components in series"
+            )
+
+
+def _defects(net: Builder) -> dict[Unit, _Defect]:
+    return {}

@@ -1,66 +1,17 @@
 """Failures that stay hidden until a test finds them."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import cast
 
 from depend._util import checks
 from depend._util.units import Time
 from depend.errors import InputError
-from depend.model.activities import Effect
-from depend.model.builder import Builder, Unit
+from depend.model.builder import Builder
+from depend.model.detection import Hiding
 from depend.model.maintenance.policy import Periodic
+from depend.model.repairing import Renewal
+from depend.model.unit import Unit
 from depend.stats.distribution import Distribution, DistributionLike
-
-_FOUND = 1
-
-
-class Hiding:
-    """How well a unit's failure is hidden.
-
-    Each failure has a depth, uniform from 0 to 1, and is found by whatever covers that depth.
-    `level` is 0 with no failure, 1 once it is found, and beyond that the span of `edges` it lies in.
-    """
-
-    def __init__(self, net: Builder, unit: Unit, tests: list["ProofTest"]) -> None:
-        name = unit.component.name
-        self.diagnosed = max(test.diagnostic_coverage for test in tests)
-        if any(test.diagnostic_coverage not in (0, self.diagnosed) for test in tests):
-            raise InputError(f"the proof tests of {name!r} differ in diagnostic_coverage=")
-        self.edges = [
-            0.0,
-            self.diagnosed,
-            *sorted({1.0, *map(self.reach, tests)} - {self.diagnosed}),
-        ]
-        self.level = net.variable(f"{name} hidden", maximum=len(self.edges) - 1)
-        net.instant(
-            f"{name} hides",
-            guard=unit.broken & (self.level == 0),
-            outcomes=[
-                (high - low, [self.level.set(k), *[net.note("detected", name)] * (k == _FOUND)])
-                for k, (low, high) in enumerate(pairwise(self.edges), _FOUND)
-            ],
-        )
-        self.found = self.level == _FOUND
-        unit.repair_while(self.found)
-        unit.on_repair(self.level.set(0))
-
-    def reach(self, test: "ProofTest") -> float:
-        return 1 - (1 - self.diagnosed) * (1 - test.coverage)
-
-    def found_by(self, test: "ProofTest") -> list[Effect]:
-        covered = [
-            k for k, edge in enumerate(self.edges) if k > _FOUND and edge <= self.reach(test)
-        ]
-        return [self.level.add((_FOUND - k) * (self.level == k)) for k in covered]
-
-    def at_depth(self, depth: float) -> Effect:
-        """The effect of giving a new failure this depth, in place of a drawn one."""
-        return self.level.add(sum(edge < depth for edge in self.edges) * (self.level == 0))
-
-
-def hiding_of(net: Builder, unit: Unit) -> Hiding | None:
-    return net._shared.get((Hiding, unit.component.name))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,17 +67,12 @@ class ProofTest(Periodic):
         if self.diagnostic_coverage:
             self._need("repair")
 
-    def _attach(self, net: Builder) -> None:
-        if ProofTest not in net._shared:
-            net._shared[ProofTest] = _tests_by_target(net)
+    def before_declare(self, net: Builder) -> None:
         visits = []
-        for name, unit in self._units(net):
-            if (hiding := hiding_of(net, unit)) is None:
-                tests = net._shared[ProofTest][unit.component.name]
-                hiding = net._shared[Hiding, unit.component.name] = Hiding(net, unit, tests)
-                if unit.component.repair is None:
-                    net._last.append(lambda unit=unit: _restore_at_once(net, unit))  # type: ignore[misc]
-            visits.append(hiding.found_by(self))
+        for name, unit in self.units(net):
+            tests = net.once(_tests_by_target)[unit.component.name]
+            hiding = unit._hiding or _hide(net, unit, tests)
+            visits.append(hiding.found_within(self._reach(hiding.edges[1])))
             if self.duration is not None:
                 testing = net.flag(f"{name} under way")
                 net.activity(
@@ -136,9 +82,13 @@ class ProofTest(Periodic):
                     effects=[testing.set(0)],
                     kind="repair",
                 )
-                unit.down_while(testing)
+                unit.down_while(testing, planned=True)
                 visits[-1].append(testing.set(1))
-        self._visit(net, visits)
+        self._visit(net, visits, self.cost)
+
+    def _reach(self, diagnosed: float) -> float:
+        """The share of all failures that are known after this test."""
+        return 1 - (1 - diagnosed) * (1 - self.coverage)
 
 
 def _tests_by_target(net: Builder) -> dict[str, list[ProofTest]]:
@@ -150,10 +100,14 @@ def _tests_by_target(net: Builder) -> dict[str, list[ProofTest]]:
     return found
 
 
-def _restore_at_once(net: Builder, unit: Unit) -> None:
-    with net.within(unit.component):
-        net.instant(
-            f"{unit.component.name} restored",
-            guard=net.all(unit._repair_when),
-            effects=unit._repaired,
-        )
+def _hide(net: Builder, unit: Unit, tests: list[ProofTest]) -> Hiding:
+    name, diagnosed = unit.component.name, max(test.diagnostic_coverage for test in tests)
+    if any(test.diagnostic_coverage not in (0, diagnosed) for test in tests):
+        raise InputError(f"the proof tests of {name!r} differ in diagnostic_coverage=")
+    reaches = (test._reach(diagnosed) for test in tests)
+    hiding = unit._hiding = Hiding(net, name, unit.broken, diagnosed, reaches)
+    unit.repair_while(hiding.found)
+    unit.on_repair(hiding.level.set(0))
+    if unit.component.repair is None:
+        net._renewals.append(Renewal(f"{name} restored", name, unit._repair))
+    return hiding

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in, time_in
 from depend.display.summary import counted
 from depend.engines.choice import chosen
 from depend.engines.rare import plan as p
@@ -140,7 +140,7 @@ def estimate(
         checks.choice("measure", measure, [*MEASURES, *net.rewards])
         require_down(system, measure)
     small = measure if measure in net.rewards else COMPLEMENTS.get(measure, measure)
-    horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     warmup = time_in(getattr(system, "time_unit", "h"), "warmup", warmup)
     remarks = tuple(unused_horizon(measure, horizon))
     rel_error, seed = checks.fraction("rel_error", rel_error), checks.whole("seed", seed, None)

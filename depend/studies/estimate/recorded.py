@@ -4,7 +4,7 @@ import math
 import time
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.engines.process.engine import SimPyEngine
 from depend.errors import InputError
 from depend.model.system import System, lowered
@@ -19,7 +19,7 @@ def usual_observation(system: System, name: str, horizon: Time | None, seed: int
     Plain runs must record the measure, since they give the number of observations.
     """
     known = [*MEASURES, *lowered(system).rewards]
-    end = time_in(system.time_unit, "horizon", horizon)
+    end = moment_in(system.time_unit, "horizon", horizon)
     if end is None or end == math.inf:
         unknown = checks.unknown("measure", name, known)
         raise InputError(f"{unknown} (a measure that processes record needs a horizon)")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.engines.process.engine import GLOBAL_RANDOMNESS, SimPyEngine, global_generators
 from depend.engines.rare.replay.lineage import Branch
 from depend.engines.rare.replay.names import lineage_of
@@ -59,7 +59,7 @@ def explain(
     2
     """
     engine = SimPyEngine(require_system(system), trace=True, toggles=False)
-    horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     if seed is not None and isinstance(run, str | FaultSchedule):
         raise InputError("that run carries its own seed: seed= goes with the number of a run")
     branches: tuple[Branch, ...] = ()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -69,9 +69,12 @@ def limits_of(net: Lowered, horizon: float) -> dict[str, Limits]:
     return limits
 
 
-def _mean_of(pairs: Ratio, confidence: float) -> Estimate:
+def _mean_of(pairs: Ratio, confidence: float, recording: Recording | None) -> Estimate:
     floor = 0.0 if pairs.numerator.least >= 0 else -math.inf
-    return intervals.ratio(pairs, confidence, bounds=(floor, math.inf))
+    seen = recording.observed.buckets.values() if recording else ()
+    is_yes_or_no = bool(seen) and all({one.least, one.most} <= {0, 1} for one in seen)
+    found = intervals.ratio(pairs, confidence, bounds=(floor, math.inf))
+    return replace(found, high=min(found.high, 1.0)) if is_yes_or_no else found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +151,7 @@ class Campaign(NamedEstimates):
                 low, high, step = self._limits[name]
                 found[name] = intervals.mean(tally, confidence, bounds=(low, high), step=step)
         for name, pairs in self._totals.samples.items():
-            found[name] = _mean_of(pairs, confidence)
+            found[name] = _mean_of(pairs, confidence, self._recordings.get(name))
         return found
 
     def quantile(self, name: str, q: float) -> Estimate:
@@ -210,7 +213,7 @@ class Campaign(NamedEstimates):
 
         edges, rows = np.linspace(0, self.horizon, PERIODS + 1), []
         for start, end, pairs in zip(edges, edges[1:], self._recording(name).course):
-            mean, count = _mean_of(pairs, 0.95), int(pairs.denominator.total)
+            mean, count = _mean_of(pairs, 0.95, self._recording(name)), int(pairs.denominator.total)
             limits = (mean.low, mean.high) if count else (math.nan, math.nan)
             rows.append((start, end, count, mean.value, *limits))
         return pd.DataFrame(rows, columns=["start", "end", "observations", "mean", "low", "high"])
@@ -356,6 +359,9 @@ class Campaign(NamedEstimates):
             ]
         else:
             answer = [f"The probability of failure {within} is below {words.chance(failing.high)}."]
+        if not failing.value and self._totals.samples:  # they may be all that the study is about
+            means = (f"{name} {self[name]}" for name in self._totals.samples)
+            answer.append(f"Its recorded measures have the means: {'; '.join(means)}.")
         observations = sum(int(pairs.denominator.total) for pairs in self._totals.samples.values())
         recorded = f" and {counted(observations, 'recorded value')}" if observations else ""
         because = f", because {self.reason}" if self.reason else ""

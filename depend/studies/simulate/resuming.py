@@ -2,23 +2,51 @@
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from depend.engines.lattice import lattice_of
 from depend.execution.runner import NOT_REPEATABLE, Runner
 from depend.execution.store import Store
 from depend.execution.totals import Totals
-from depend.model.system import System, lowered, parts_of
+from depend.model.builder import TRANSLATION, TRANSLATIONS
+from depend.model.system import System, as_translated, corrections_since, lowered
 
 _SECONDS = 2.0
 
 
-def corrections_since(store: Store, system: System) -> list[str]:
-    """How the library's parts in this system have been corrected since the campaign was begun."""
+class Corrections(NamedTuple):
+    """Those that change the net, and so its fingerprint; and those that only a replay can show."""
+
+    of_the_net: list[str]
+    of_runs: list[str]
+
+
+def _translation_of(store: Store) -> int:
     if not (store.folder / "manifest.json").is_file():
-        return []
-    if store.manifest().get("versions", {}).get("depend") not in ("0.1.0", "0.2.0"):
-        return []
-    parts = parts_of(system).values() if lowered(system).behaviour else ()
-    return list(dict.fromkeys(part._correction for part in parts if hasattr(part, "_correction")))
+        return TRANSLATION
+    return TRANSLATIONS.get(store.manifest().get("versions", {}).get("depend"), TRANSLATION)
+
+
+def as_stored(system: System, store: Store) -> System:
+    """A campaign goes on with the net that it began with, unless that was wrong."""
+    from depend.execution.fingerprint import fingerprint
+
+    if (translation := _translation_of(store)) == TRANSLATION:
+        return system
+    stored = store.manifest()
+    earlier = as_translated(system, translation, stored["horizon"])
+    return earlier if fingerprint(earlier) == stored["fingerprint"] else system
+
+
+def corrections_of(store: Store, system: System) -> Corrections:
+    """How this system's results have been corrected since the campaign was begun."""
+    if (translation := _translation_of(store)) == TRANSLATION:
+        return Corrections([], [])
+    found = corrections_since(system, translation)
+    of_runs = [one.text for one in found if one.behaviour]
+    if lattice_of(lowered(system)):
+        of_runs.append("Fixed times that coincide but for rounding now count as equal")
+    return Corrections([one.text for one in found if not one.behaviour], of_runs)
 
 
 def check_stored_runs(

@@ -9,7 +9,7 @@ from typing import Any
 
 from depend._util import checks
 from depend._util.files import FilePath
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.display.progress import Progress
 from depend.display.result import plain
 from depend.engines.choice import chosen
@@ -19,10 +19,10 @@ from depend.execution.runner import Runner
 from depend.execution.store import Store
 from depend.execution.totals import Simulation, Totals
 from depend.markov.analytical import Analytical
-from depend.model.system import System, as_first_released, lowered, says_when_down
+from depend.model.system import System, lowered, says_when_down
 from depend.stats.measure_names import COMPLEMENTS
 from depend.studies.simulate.campaign import Campaign, Piece, limits_of
-from depend.studies.simulate.resuming import check_stored_runs, corrections_since
+from depend.studies.simulate.resuming import as_stored, check_stored_runs, corrections_of
 
 DEFAULT_RUNS, _MOST_RUNS = 10_000, 100_000_000
 
@@ -98,14 +98,14 @@ def simulate(
     >>> 1 - math.exp(-1) in result["unreliability"]
     True
     """
-    horizon = time_in(getattr(model, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(model, "time_unit", "h"), "horizon", horizon)
     horizon = checks.positive("horizon", horizon)
     if not isinstance(system := model, System):
         from depend.studies.simulate.analytical import as_system
 
         system = as_system(model, horizon)
     if out is not None:
-        system = _as_stored(system, Store(out))
+        system = as_stored(system, Store(out))
     job = Simulation(
         system, chosen(system, engine), horizon, checks.whole("seed", seed, None), bool(trace)
     )
@@ -153,10 +153,9 @@ def simulate(
                     "limits": plain(limits),
                     "components": components,
                 }
-                corrections = corrections_since(store, system)
-                verify = partial(check_stored_runs, store, runner, gathering.remarks, corrections)
-                of_the_net = lowered(system).corrections
-                stack.enter_context(store.writing(manifest, of_the_net, corrections, verify))
+                of_the_net, of_runs = corrections_of(store, system)
+                verify = partial(check_stored_runs, store, runner, gathering.remarks, of_runs)
+                stack.enter_context(store.writing(manifest, [*of_the_net, *of_runs], verify))
             progress = stack.enter_context(Progress(system.name, runs))
             if rel_error is None:
                 gathering.reach(runs, runner, progress)
@@ -167,19 +166,6 @@ def simulate(
             raise
         return replace(gathering.campaign(), partial=True)
     return gathering.campaign()
-
-
-def _as_stored(system: System, store: Store) -> System:
-    """A campaign that release 0.1.0 began goes on with the net that it began with."""
-    from depend.execution.fingerprint import fingerprint
-
-    if not (store.folder / "manifest.json").is_file():
-        return system
-    stored = store.manifest()
-    if stored.get("versions", {}).get("depend") != "0.1.0":
-        return system
-    first = as_first_released(system)
-    return first if fingerprint(first) == stored["fingerprint"] else system
 
 
 def _identity(system: System) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.engines.statespace.clockwork import fixed_events
 from depend.engines.statespace.explorer import MAX_STATES, explore
 from depend.errors import DependError, NotMarkovianError, SolverError, warn
@@ -148,7 +148,7 @@ def solve(
         if asked.until_failure:
             return exact.until_failure(asked.measure)
         return asked.scale * exact._solve(asked.measure, asked.horizon)
-    horizon = time_in(getattr(model, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(model, "time_unit", "h"), "horizon", horizon)
     for doubt in unused_horizon(measure, horizon):
         warn(doubt)
     if isinstance(model, Analytical):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from depend._util import checks
-from depend._util.units import Time, time_in
+from depend._util.units import Time, moment_in
 from depend.engines.batch import grid_of
 from depend.engines.choice import chosen
 from depend.errors import InputError, SolverError
@@ -78,7 +78,7 @@ def validate(
     >>> dp.validate(lamp, claim, horizon=500).verdict
     'disagree'
     """
-    horizon = time_in(getattr(system, "time_unit", "h"), "horizon", horizon)
+    horizon = moment_in(getattr(system, "time_unit", "h"), "horizon", horizon)
     confidence = checks.fraction("confidence", confidence)
     if not isinstance(system, Trace):
         engine, model = chosen(require_system(system), engine), system if model is None else model

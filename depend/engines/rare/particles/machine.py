@@ -18,6 +18,7 @@ from depend.engines.compiled.layout import (
     WAITING,
     Model,
 )
+from depend.engines.lattice import on_lattice
 from depend.engines.rare.particles.journal import next_word, put, put_summed
 from depend.engines.rare.particles.layout import (
     AGEING,
@@ -136,12 +137,15 @@ def _set_due(r: Rules, s: Machine, a: int, time: float) -> None:
 
 
 @helper
-def _set_clock(r: Rules, s: Machine, a: int, age: float, work: float) -> None:
+def _set_clock(m: Model, r: Rules, s: Machine, a: int, age: float, work: float) -> None:
     now = s.registers[0].now
     put(s, s.age, a, age)
     put(s, s.since, a, now)
     put(s, s.work, a, work)
-    _set_due(r, s, a, now + max(work - age, 0.0) / s.speed[a] if s.speed[a] > 0 else np.inf)
+    due = now + max(work - age, 0.0) / s.speed[a] if s.speed[a] > 0 else np.inf
+    if m.shape[0].ticks:
+        due = max(on_lattice(due, m.shape[0].ticks), now)
+    _set_due(r, s, a, due)
 
 
 @helper
@@ -170,7 +174,7 @@ def _start(m: Model, r: Rules, s: Machine, a: int) -> None:
         put(s, s.passed, a, passed)
         _set_due(r, s, a, m.knots[first + passed, 0])
     else:
-        _set_clock(r, s, a, 0.0, np.inf if rule.edges >= 0 else _draw(m, s, a))
+        _set_clock(m, r, s, a, 0.0, np.inf if rule.edges >= 0 else _draw(m, s, a))
 
 
 @helper
@@ -199,7 +203,7 @@ def _rescale(m: Model, r: Rules, s: Machine, a: int) -> None:
         if rule.clock == MEMORYLESS:
             put_summed(s, s.rates, rule.leaf, rule.rate * speed)
         else:
-            _set_clock(r, s, a, age, s.work[a])
+            _set_clock(m, r, s, a, age, s.work[a])
 
 
 @helper
@@ -303,13 +307,13 @@ def fire(m: Model, r: Rules, s: Machine, outcome: int) -> None:
         elif s.status[x] == RUNNING and not now.dry:
             work = _draw(m, s, x)
             if work > s.work[x] - age_of(s, x):
-                _set_clock(r, s, x, 0.0, work)
+                _set_clock(m, r, s, x, 0.0, work)
     chosen = r.activities[a].chooses
     if chosen >= 0 and not now.dry:
         edge = r.activities[chosen].edges + outcome - i8(m.activities[a].outcome0)
         low, high, row = r.edges[edge], r.edges[edge + 1], i8(m.activities[chosen].distribution)
         work = draw_between(m.distributions, m.knots, row, low, high, next_word(s))
-        _set_clock(r, s, chosen, 0.0, work)
+        _set_clock(m, r, s, chosen, 0.0, work)
     react(m, r, s)
 
 
@@ -324,7 +328,7 @@ def redraw(m: Model, r: Rules, s: Machine, activities: Ints) -> int:
             survived = age + _ROUNDING * (age + s.registers[0].now * s.speed[a])
             if s.work[a] > survived:
                 work = draw_between(m.distributions, m.knots, row, survived, np.inf, next_word(s))
-                _set_clock(r, s, a, age, work)
+                _set_clock(m, r, s, a, age, work)
                 count += 1
     return count
 
@@ -342,7 +346,7 @@ def renew(m: Model, r: Rules, s: Machine) -> None:
     """Draw afresh the clocks that `begin` started."""
     for a in r.lives:
         if s.status[a] == RUNNING:
-            _set_clock(r, s, a, 0.0, _draw(m, s, a))
+            _set_clock(m, r, s, a, 0.0, _draw(m, s, a))
 
 
 @inline
