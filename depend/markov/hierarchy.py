@@ -1,19 +1,18 @@
 """Models of models, after Tang and Trivedi (2004)."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from depend._util import checks
 from depend._util.units import YEAR, hours_in
-from depend.errors import InputError
-from depend.markov import longrun
+from depend.errors import InputError, warn
 from depend.markov.analytical import Analytical
 from depend.markov.chain import MarkovChain
 from depend.markov.periods import LOSS, PERFORMANCE, Period, Rates
-from depend.markov.transient import evolve
+from depend.markov.steps import Step, in_series, through_parents
 from depend.stats.distribution import Floats
 from depend.stats.measure_names import OVER_HORIZON, POINT
 
@@ -22,14 +21,20 @@ if TYPE_CHECKING:
 
 Parent = Callable[[dict[str, Rates], float], MarkovChain]
 _MOST_STEPS = 100_000
+_FINER, _FEWEST, _WARNED = (
+    4,
+    64,
+    0.01,
+)  # the check: steps in each, and in all; and the relative change
+_SLOW = 1e-12  # events in a step
 
 
 class Hierarchy(Analytical):
     """A hierarchical Markov model: a parent chain fed by the equivalent rates of its submodels.
 
-    The submodels are taken as independent. Equivalent rates keep a submodel's downtime and
-    failures, but not the time to its first failure. So unreliability is exact with the default
-    parent, and otherwise approximate.
+    The submodels are taken as independent. With the default parent every measure is exact. A parent
+    of your own sees only equivalent rates, which are held for a `step`. They keep a submodel's
+    downtime and failures, but not the time to its first failure. A warning says where that matters.
 
     Parameters
     ----------
@@ -75,8 +80,7 @@ class Hierarchy(Analytical):
         self.step = (
             YEAR / 4 / hours_in(time_unit) if step is None else checks.positive("step", step)
         )
-        self._parent, self._coefficients = parent or self._series, dict(coefficients or {})
-        self._in_series = parent is None
+        self._parent, self._coefficients = parent, dict(coefficients or {})
         if not submodels and parent is None:
             raise InputError(f"{name!r} needs submodels or a parent")
         for label, model in self.submodels.items():
@@ -87,8 +91,9 @@ class Hierarchy(Analytical):
                 )
             if model.time_unit != time_unit:
                 raise InputError(f"submodel {label!r} is in {model.time_unit}, not {time_unit}")
-        first = self._built({label: Rates(1.0, 1.0) for label in submodels}, self.step / 2)
-        models: list[Any] = [first, *self.submodels.values()]
+        models: list[Any] = [*self.submodels.values()]
+        if parent is not None:
+            models.insert(0, self._built(dict.fromkeys(submodels, Rates(1.0, 1.0)), self.step / 2))
         self._rewards = list(dict.fromkeys(r for model in models for r in model._rewards))
         self._rewards += [LOSS] * (PERFORMANCE in self._rewards and LOSS not in self._rewards)
         self._best: float = max(map(_best, models))
@@ -126,7 +131,7 @@ class Hierarchy(Analytical):
         )
         rows = {}
         for label, model in [*self.submodels.items(), ("total", self)]:
-            periods = _periods(model, edges)
+            periods = [step.period for step in _steps(model, edges)]
             time = sum(period.up + period.down for period in periods)
             rows[label] = {
                 "yearly_downtime_s": sum(period.down for period in periods) / time * YEAR * 3600,
@@ -146,14 +151,8 @@ class Hierarchy(Analytical):
                 )
         return pd.DataFrame(rows).T.rename_axis("submodel")
 
-    def _series(self, rates: dict[str, Rates], time: float) -> MarkovChain:
-        failing = {("up", (label,)): rate.failure for label, rate in rates.items()}
-        mending = {((label,), "up"): rate.repair for label, rate in rates.items()}
-        return MarkovChain(
-            {**failing, **mending}, down=[(label,) for label in rates], time_unit=self.time_unit
-        )
-
     def _built(self, rates: dict[str, Rates], time: float) -> MarkovChain:
+        assert self._parent is not None
         chain = self._parent(rates, time)
         if not isinstance(chain, MarkovChain):
             raise InputError(
@@ -167,85 +166,137 @@ class Hierarchy(Analytical):
             return weights
         return weights.get(reward, weights.get(PERFORMANCE, 1.0) if reward == LOSS else 1.0)
 
-    def _edges(self, times: Floats) -> Floats:
+    def _edges(self, times: Floats, finer: int = 1) -> Floats:
+        if self._is_exact:
+            return np.unique([0.0, *times])
         if times[-1] / self.step > _MOST_STEPS:
             raise InputError(
                 f"the horizon is over {_MOST_STEPS:,} steps of {self.name!r}: raise step="
             )
-        return np.unique([*np.arange(0, times[-1], self.step), *times])
+        edges = np.unique([*np.arange(0, times[-1], self.step), *times])
+        between = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(finer) / finer
+        return np.append(between, edges[-1])
 
-    def _steps(self, edges: Floats | None) -> list[tuple[MarkovChain, dict[str, float]]]:
-        """For each step, the parent and what the submodels earn."""
-        middles = [math.inf] if edges is None else ((edges[1:] + edges[:-1]) / 2).tolist()
-        inner = {label: _periods(model, edges) for label, model in self.submodels.items()}
-        steps = []
-        for k, middle in enumerate(middles):
-            earned = {
-                reward: sum(
-                    self._coefficient(label, reward) * p[k].earned.get(reward, 0.0)
-                    for label, p in inner.items()
-                )
-                for reward in self._rewards
-                if reward != PERFORMANCE
-            }
-            steps.append(
-                (self._built({label: p[k].rates for label, p in inner.items()}, middle), earned)
+    @property
+    def _is_exact(self) -> bool:
+        inner = (model for model in self.submodels.values() if isinstance(model, Hierarchy))
+        return self._parent is None and all(model._is_exact for model in inner)
+
+    def _earned(
+        self, inner: dict[str, Period], own: dict[str, float], length: float
+    ) -> dict[str, float]:
+        """What the submodels and the parent earn together in one period."""
+        total = {
+            reward: own.get(reward, 0.0)
+            + sum(
+                self._coefficient(label, reward) * p.earned.get(reward, 0.0)
+                for label, p in inner.items()
             )
-            if list(steps[-1][0].states) != list(steps[0][0].states):
+            for reward in self._rewards
+            if reward != PERFORMANCE
+        }
+        if LOSS in total:
+            total[PERFORMANCE] = self._best * length - total[LOSS]
+        return total
+
+    def _walk(self, edges: Floats | None) -> list[Step]:
+        """One for each step between `edges`; or without them, for one unit of the long run."""
+        own = {label: _steps(model, edges) for label, model in self.submodels.items()}
+        lengths = [1.0] if edges is None else np.diff(edges).tolist()
+        inner = [{label: steps[k] for label, steps in own.items()} for k in range(len(lengths))]
+        if self._parent is None:
+            found = in_series(list(own.values()), edges)
+        else:
+            found = through_parents(self._parents(inner, edges), edges)
+        for k, (step, length) in enumerate(zip(found, lengths)):
+            periods = {label: one.period for label, one in inner[k].items()}
+            earned = self._earned(periods, step.period.earned, length)
+            found[k] = step._replace(period=step.period._replace(earned=earned))
+        return found
+
+    def _parents(self, inner: list[dict[str, Step]], edges: Floats | None) -> list[MarkovChain]:
+        middles = [math.inf] if edges is None else ((edges[1:] + edges[:-1]) / 2).tolist()
+        parents = []
+        for steps, middle in zip(inner, middles):
+            rates = {label: step.period.rates for label, step in steps.items()}
+            if edges is None:
+                rates = {label: self._lasting(label, steps[label].period) for label in steps}
+            parents.append(self._built(rates, middle))
+            if list(parents[-1].states) != list(parents[0].states):
                 raise InputError(
                     f"the parent of {self.name!r} must have the same states at all times"
                 )
-        return steps
+        return parents
 
-    def _walk(self, edges: Floats | None) -> tuple[list[Period], Floats, Floats]:
-        """Each step's period, and the chances of being down and of having failed at its end."""
-        steps = self._steps(edges)
-        now = unfailed = steps[0][0]._initial
-        periods, down, failed = [], [], []
-        for (chain, earned), length in zip(steps, [1.0] if edges is None else np.diff(edges)):
-            spent = chain._limit if edges is None else None
-            if spent is None:
-                ((now, spent),) = evolve(chain._rates, now, [length])
-                ((unfailed, _),) = evolve(
-                    longrun.without_exits(chain._rates, chain._down), unfailed, [length]
-                )
-            own = chain._period(spent)
-            total = {
-                reward: amount + own.earned.get(reward, 0.0) for reward, amount in earned.items()
-            }
-            if LOSS in total:
-                total[PERFORMANCE] = self._best * length - total[LOSS]
-            periods.append(own._replace(earned=total))
-            down.append(now[chain._down].sum())
-            failed.append(unfailed[chain._down].sum())
-        return periods, np.array(down), np.array(failed)
+    def _lasting(self, label: str, period: Period) -> Rates:
+        """A submodel that ends down for good has no failures in the long run, but must take its parent down.
+
+        If it may also end up for good, switching that is slower than all else gives the same shares.
+        """
+        if period.failures or not period.down:
+            return period.rates
+        if period.up:
+            return Rates(_SLOW / self.step * period.down, _SLOW / self.step * period.up)
+        model = self.submodels[label]
+        life = model._long_run("mttf") if isinstance(model, MarkovChain) else self.step
+        return Rates(1 / (life or _SLOW * self.step), 0.0)
 
     def _measures(self) -> Sequence[str]:
         return (*OVER_HORIZON, "unavailability", *self._rewards)
 
     def _rates_in_long_run(self) -> Rates:
-        return _periods(self, None)[0].rates
+        return self._walk(None)[0].period.rates
 
     def _long_run(self, measure: str) -> float:
-        (period,) = _periods(self, None)
+        period = self._walk(None)[0].period
         return period.down if measure == "unavailability" else period.earned[measure]
 
     def _over(self, measure: str, times: Floats) -> Floats:
-        if measure == "unreliability" and self._in_series:
-            failed = np.array([model._over(measure, times) for model in self.submodels.values()])
-            with np.errstate(divide="ignore"):
-                return -np.expm1(np.log1p(-failed).sum(0))
-        edges = self._edges(times)
-        periods, down, failed = self._walk(edges)
-        at = np.searchsorted(edges, times) - 1
+        found = self._stepped(measure, times)
+        if not self._is_exact:
+            for doubt in self._doubts(measure, times, found):
+                warn(doubt)
+        return found
+
+    def _stepped(self, measure: str, times: Floats, finer: int = 1) -> Floats:
+        edges = self._edges(times, finer)
+        steps, at = self._walk(edges), np.searchsorted(edges, times) - 1
         if measure in (POINT, "unreliability"):
-            return (down if measure == POINT else failed)[at]
+            return np.array([step.down if measure == POINT else step.failed for step in steps])[at]
+        periods = [step.period for step in steps]
         if measure == "failures":
             return np.cumsum([period.failures for period in periods])[at]
         amounts = [
             p.down if measure == "interval_unavailability" else p.earned[measure] for p in periods
         ]
         return np.cumsum(amounts)[at] / times
+
+    def _doubts(self, measure: str, times: Floats, found: Floats) -> Iterator[str]:
+        """Equivalent rates become exact as the step shrinks, so shorter steps show their error."""
+        finer = self._stepped(
+            measure, times, max(_FINER, math.ceil(_FEWEST * self.step / times[-1]))
+        )
+        if abs(finer[-1] - found[-1]) > _WARNED * abs(finer[-1]):
+            yield (
+                f"{self.name!r} holds its equivalent rates for a step, which gives {found[-1]:.4g} for "
+                f"{measure}. Shorter steps give {finer[-1]:.4g}: lower step=."
+            )
+        for label, model in self._fed():
+            if isinstance(model, MarkovChain) and model._initial[model._down].any():
+                yield f"Submodel {label!r} may start down, which equivalent rates do not tell its parent."
+            elif measure == "unreliability" and len(getattr(model, "states", "any")) > 2:
+                yield (
+                    f"The unreliability is approximate: equivalent rates count all failures of "
+                    f"{label!r} alike, and do not keep the time to its first."
+                )
+
+    def _fed(self) -> Iterator[tuple[str, "MarkovChain | Hierarchy"]]:
+        """The submodels, at any depth, that a parent knows only by their rates."""
+        for label, model in self.submodels.items():
+            if self._parent is not None:
+                yield label, model
+            if isinstance(model, Hierarchy):
+                yield from model._fed()
 
     def __repr__(self) -> str:
         return f"<Hierarchy {self.name!r} of {', '.join(self.submodels) or 'one chain'}>"
@@ -257,13 +308,7 @@ def _best(model: MarkovChain | Hierarchy) -> float:
     return float(model._earning(PERFORMANCE).max()) if PERFORMANCE in model._rewards else -math.inf
 
 
-def _periods(model: MarkovChain | Hierarchy, edges: Floats | None) -> list[Period]:
-    """A period for each step between `edges`, or without them one unit of the long run."""
+def _steps(model: MarkovChain | Hierarchy, edges: Floats | None) -> list[Step]:
     if isinstance(model, Hierarchy):
-        return model._walk(edges)[0]
-    if edges is None:
-        return [model._period(model._limit)]
-    return [
-        model._period(spent)
-        for _, spent in evolve(model._rates, model._initial, edges[1:], separately=True)
-    ]
+        return model._walk(edges)
+    return through_parents([model] * (1 if edges is None else len(edges) - 1), edges)

@@ -43,7 +43,8 @@ class Passage(NamedTuple):
 class SemiMarkov(StateModel, Analytical):
     """A semi-Markov process, whose holding times may have any distributions.
 
-    Its long run is exact. Measures over a horizon are good to about 1e-4.
+    Its long run is exact. Measures over a horizon are good to 1e-4 of their value, or say that they
+    are not.
 
     Parameters
     ----------
@@ -216,7 +217,8 @@ class SemiMarkov(StateModel, Analytical):
             What the states then earn per unit of time.
         """
         rates = self._reward(reward)
-        return invert(lambda s: self._transforms(s)[0] @ rates, checks.positive("at", at))
+        time, scale = checks.positive("at", at), np.abs(rates).max()
+        return invert(lambda s: self._transforms(s)[0] @ rates, time, self._moves, scale)
 
     def stages(self, *, max_stages: int = 20) -> MarkovChain:
         """Approximate this process by a Markov chain, by the method of stages.
@@ -358,7 +360,12 @@ class SemiMarkov(StateModel, Analytical):
             total = chances @ states + (rates * moves).sum((1, 2))
             return total if measure == POINT else total / s
 
-        return self._scaled(measure, np.array([invert(transform, time) for time in times]), times)
+        largest = np.abs(states).max()
+        scales = np.abs(moves).max() + largest * (
+            np.ones(len(times)) if measure == POINT else times
+        )
+        totals = [invert(transform, time, self._moves, scale) for time, scale in zip(times, scales)]
+        return self._scaled(measure, np.array(totals), times)
 
     def _counted(self, measure: str) -> tuple[Floats, Floats]:
         """What a measure gains in each state per unit of time, and on each transition."""

@@ -16,7 +16,7 @@ from depend.model.fault_source import FaultSource
 from depend.model.maintenance.policy import Maintenance
 from depend.model.net import Net
 from depend.model.parts import Part
-from depend.model.translation import translate
+from depend.model.translation import translate, warn_of_idle_ageing
 
 Process = Generator[Any, Any, Any]
 ProcessFunction = Callable[[Run], Process]
@@ -111,7 +111,8 @@ class System(Drawable):
         elif up is not None:
             raise InputError("up= goes with a Net; a part says itself when it is up")
         else:
-            self._adopt(self._lower(), root, parents)
+            self._adopt(net := self._lower(), root, parents)
+            warn_of_idle_ageing(net, self.injectors)
 
     def _adopt(self, net: Builder, root: Part, parents: dict[str, frozenset[str]]) -> None:
         vars(self).update(
@@ -120,14 +121,14 @@ class System(Drawable):
             _mended={name: unit._repair.resets() for name, unit in net._units.items()},
         )
 
-    @uncollected()
     def _lower(
         self, translation: int = TRANSLATION, horizon: float = math.inf, reversible: bool = False
     ) -> Builder:
-        net = Builder(self._parts, self.time_unit, translation)
-        net._root, net._horizon = self.root, horizon
-        net._disturbed = bool(self.injectors or self.processes or reversible)
-        translate(net, self.injectors)
+        with uncollected():
+            net = Builder(self._parts, self.time_unit, translation)
+            net._root, net._horizon = self.root, horizon
+            net._disturbed = bool(self.injectors or self.processes or reversible)
+            translate(net, self.injectors)
         return net
 
     def _behaviour(self) -> str | None:

@@ -29,7 +29,6 @@ def translate(net: Builder, injectors: Sequence[FaultSource]) -> None:
     for injector in injectors:
         injector._after_declare(net)
     net._declare_units()
-    _warn_of_idle_ageing(net, injectors)
 
 
 def _rank_before(net: Builder, part: Part) -> int:
@@ -50,7 +49,7 @@ def _check_names(net: Builder, injectors: Sequence[FaultSource]) -> None:
         names.add(injector.name)
 
 
-def _warn_of_idle_ageing(net: Builder, injectors: Sequence[FaultSource]) -> None:
+def warn_of_idle_ageing(net: Builder, injectors: Sequence[FaultSource]) -> None:
     """A load or a standby acts on a unit's own life, so has no effect where faults are all injected."""
     for injector in (one for one in injectors if isinstance(one, Injector)):
         for target in injector.targets:

@@ -1,17 +1,56 @@
-"""The events of a net whose times are known before it runs."""
+"""The events of a net whose times are known before it runs.
 
+Those of *fixed* activities are the same in every run. A *follow-on* has a fixed length too, but only
+some runs start it, as a proof test starts a repair only if it finds a failure. If it can start only
+at a known time, it can end only at one. The state then holds how many such times it has run through.
+"""
+
+import heapq
+import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
+from depend._util.units import ROUNDING, as_fraction
+from depend.engines.structure.dependence import Cone
 from depend.errors import SolverError
-from depend.model.activities import Lowered, Schedule
-from depend.model.expressions import Assign
+from depend.model.activities import Activity, Lowered, Outcome, Schedule
+from depend.model.expressions import Assign, Literal
+from depend.model.semantics import Execution
 from depend.stats.discrete import Constant
 
-Step = tuple[float, int]  # a wait, and the activity that then fires
 _LONGEST_CYCLE = 20_000  # events
+_MOST_ENDS, _LONGEST_CHAIN = 15, 6  # after one date; and follow-ons of which each starts the next
+
+
+class Tick(NamedTuple):
+    """A known time has come. For each follow-on: the `most` such times that it can have run through."""
+
+    most: tuple[int, ...]
+
+
+class Ending(NamedTuple):
+    """A follow-on ends if it has run through this many known `times`."""
+
+    activity: int
+    times: int
+
+
+Event = int | Tick | Ending  # a plain number is that of a fixed activity
+Step = tuple[float, Event]  # a wait, and what then happens
+
+
+def follow_ons(net: Lowered, fixed: list[int]) -> list[int]:
+    """The other activities of a fixed length, in a net that has `fixed` ones."""
+    return [
+        a
+        for a, one in enumerate(net.activities if fixed else ())
+        if isinstance(one.delay, Constant) and one.delay.value and not one.speed and a not in fixed
+    ]
 
 
 def fixed_events(net: Lowered) -> list[int]:
@@ -34,6 +73,14 @@ def fixed_events(net: Lowered) -> list[int]:
     return sorted(fixed)
 
 
+def certain(net: Lowered) -> Cone:
+    """The nodes and activities that take the same course in every run."""
+    known = _known(net, set(fixed := fixed_events(net)))
+    activities = ((a, net.activities[a]) for a in fixed)
+    sure = (a for a, one in activities if known[one.guard.node] and len(one.outcomes) == 1)
+    return Cone(frozenset(x for x, is_known in enumerate(known) if is_known), frozenset(sure))
+
+
 def _known(net: Lowered, fixed: set[int]) -> list[bool]:
     """For each node, whether its value at any time is the same in every run."""
     known, changed = [True] * len(net.nodes), True
@@ -53,8 +100,7 @@ def _known(net: Lowered, fixed: set[int]) -> list[bool]:
 
 def _exact(time: float) -> Fraction:
     """A simple fraction if `time` is one but for rounding, so that 0.1 and 0.3 have a common cycle."""
-    near = Fraction(time).limit_denominator(10**6)
-    return near if math.isclose(near, time, rel_tol=1e-14) else Fraction(time)
+    return as_fraction(time) or Fraction(time)
 
 
 def common_multiple(periods: list[float]) -> float:
@@ -62,71 +108,97 @@ def common_multiple(periods: list[float]) -> float:
     return math.lcm(*(x.numerator for x in exact)) / math.gcd(*(x.denominator for x in exact))
 
 
+def _calendar(net: Lowered, fixed: list[int]) -> Lowered:
+    """The net of the `fixed` activities alone. One whose guard is not known keeps all its times."""
+    known = _known(net, set(fixed))
+
+    def alone(activity: Activity) -> Activity:
+        effects = tuple(e for e in activity.outcomes[0].each(Assign) if known[e.node])
+        guard = activity.guard if known[activity.guard.node] else Literal(0, 1)
+        return activity._replace(guard=guard, outcomes=(Outcome(1.0, effects),))
+
+    nodes = (node if known[x] else node._replace(terms=()) for x, node in enumerate(net.nodes))
+    activities = (alone(net.activities[a]) for a in fixed)
+    return replace(net, nodes=tuple(nodes), activities=tuple(activities), rewards={})
+
+
 class Clockwork:
-    """Runs the `fixed` activities of a net alone."""
+    """Runs the `fixed` activities of a net alone, and adds the times at which follow-ons may end."""
 
     def __init__(self, net: Lowered, fixed: list[int]) -> None:
-        self._net, known = net, _known(net, set(fixed))
-        self._known = known
-        self._gates = [(x, node) for x, node in enumerate(net.nodes) if node.terms and known[x]]
-        delays: dict[int, Any] = {a: net.activities[a].delay for a in fixed}
-        self._lengths = {a: _exact(d.value) for a, d in delays.items() if isinstance(d, Constant)}
-        self._scheduled = sorted(
-            (_exact(time), a)
-            for a, d in delays.items()
-            if isinstance(d, Schedule)
-            for time in d.times
-        )
+        self._fixed, self._calendar = fixed, _calendar(net, fixed)
+        self.follow_ons = follow_ons(net, fixed)
+        delays: list[Any] = [activity.delay for activity in net.activities]
+        self._lengths = {
+            a: _exact(delays[a].value)
+            for a in (*fixed, *self.follow_ons)
+            if isinstance(delays[a], Constant)
+        }
 
-    def events(self) -> Iterator[tuple[Fraction, int, Any]]:
-        """Each time and activity, with all that decides later ones once the schedules have run out."""
-        values, now, due, passed = self._net.initial_values(), Fraction(0), dict[int, Fraction](), 0
+    def events(self) -> Iterator[tuple[Fraction, Event, Any]]:
+        """Each time and event, with all that decides later ones once the schedules have run out."""
+        return self._with_follow_ons() if self.follow_ons else self._dates()
+
+    def _dates(self) -> Iterator[tuple[Fraction, int, Any]]:
+        run = Execution(self._calendar, lambda k: self._lengths[self._fixed[k]], _exact)
         at_once = 0
-        while True:
-            for x, gate in self._gates:
-                values[x] = int(gate.low <= sum(w * values[y] for y, w in gate.terms) <= gate.high)
-            due = {
-                a: due.get(a, now + length)
-                for a, length in self._lengths.items()
-                if self._enabled(a, values)
-            }
-            coming = [
-                *((time, a) for a, time in due.items()),
-                *self._scheduled[passed : passed + 1],
-            ]
-            if not coming:
-                return
-            time, a = min(coming)
-            at_once, now = (at_once + 1) * (time == now), time
+        while (coming := run.next())[0] < math.inf:
+            time, k = coming
+            at_once = at_once + 1 if time == run.now else 0
             if at_once > 100_000:
-                raise SolverError(
-                    f"{self._net.activities[a].name!r} is in a loop of zero-time activities"
+                name = self._calendar.activities[k].name
+                raise SolverError(f"{name!r} is in a loop of zero-time activities")
+            left = {j: c.due - time for j, c in sorted(run.clocks.items()) if c.due < math.inf}
+            repeats = float(time) > self._last_scheduled * (1 + ROUNDING)
+            yield time, self._fixed[k], (run.values, *left.items()) if repeats else None
+            run.advance(time)
+            run.fire(k, 0)
+
+    @cached_property
+    def _last_scheduled(self) -> float:
+        delays = (one.delay for one in self._calendar.activities)
+        return max((d.times[-1] for d in delays if isinstance(d, Schedule) and d.times), default=-1)
+
+    def _offsets(self) -> set[Fraction]:
+        """How long after a date a follow-on may end, if each may start another."""
+        lengths = {self._lengths[a] for a in self.follow_ons}
+        offsets = set(lengths)
+        for _ in range(_LONGEST_CHAIN - 1 if len(self.follow_ons) > 1 else 0):
+            longer = offsets | {offset + length for offset in offsets for length in lengths}
+            offsets = longer if len(longer) <= _MOST_ENDS else offsets
+        return offsets
+
+    def _times(self) -> Iterator[tuple[Fraction, list[int], Any]]:
+        """Each known time, with the fixed activities that end then, and what decides later times."""
+        offsets, ends = self._offsets(), list[Fraction]()
+        dates = itertools.chain([(Fraction(0), -1, None)], self._dates())
+        for date, group in itertools.groupby(dates, key=lambda event: event[0]):
+            events = list(group)
+            while ends and ends[0] <= date:
+                if (end := heapq.heappop(ends)) < date:
+                    yield end, [], None
+            ends = sorted({*ends, *(date + offset for offset in offsets)})
+            left = events[0][2] and (events[0][2], *(end - date for end in ends))
+            yield date, [a for _, a, _ in events if a >= 0], left
+        yield from ((end, [], None) for end in ends)
+
+    def _with_follow_ons(self) -> Iterator[tuple[Fraction, Event, Any]]:
+        recent, longest = deque[Fraction](), max(self._lengths[a] for a in self.follow_ons)
+        for time, fixed, left in self._times():
+            recent.append(time)
+            while recent[0] < time - longest:
+                recent.popleft()
+            starts = {a: time - self._lengths[a] for a in self.follow_ons}
+            counts = {a: sum(t >= start for t in recent) for a, start in starts.items()}
+            if time:
+                yield (
+                    time,
+                    Tick(tuple(counts.values())),
+                    left and (left, *(time - t for t in recent)),
                 )
-            left = (tuple(values), tuple((b, end - now) for b, end in due.items()))
-            yield now, a, left if passed == len(self._scheduled) else None
-            passed += due.pop(a, None) is None
-            self._apply(a, values)
-
-    def _enabled(self, a: int, values: list[int]) -> bool:
-        node, wanted = self._net.activities[a].guard
-        return values[node] == wanted
-
-    def _apply(self, a: int, values: list[int]) -> None:
-        effects = (
-            self._net.activities[a].outcomes[0].each(Assign) if self._enabled(a, values) else []
-        )
-        new = [
-            (
-                e.node,
-                e.value.constant
-                + sum(w * values[y] for y, w in e.value.terms)
-                + e.relative * values[e.node],
-            )
-            for e in effects
-            if self._known[e.node]
-        ]
-        for x, value in new:
-            values[x] = int(value)
+            ending = [a for a, start in starts.items() if start in recent]
+            for a in heapq.merge(fixed, ending):
+                yield time, Ending(a, counts[a]) if a in counts else a, None
 
     def pattern(self) -> tuple[list[Step], list[Step]]:
         """The steps that come first, and then those that repeat for ever, if any do."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from depend._numba.records import Ints
+from depend.engines.statespace.clockwork import Event
 from depend.engines.statespace.states import StateSpace, evaluate, phases_of
 from depend.engines.statespace.ties import OrderMatters
 from depend.engines.structure.symmetry import Block, interchangeable
@@ -178,12 +179,12 @@ class Search:
                 self._rewards[name].append(np.bincount(live, amounts, len(rows)))
             self._done += len(rows)
 
-    def fired(self, a: int, states: Ints) -> tuple[Any, list[Any]]:
-        """For each of `states`, its chances of each state after the fixed activity `a`, and its earnings."""
+    def fired(self, event: Event, states: Ints) -> tuple[Any, list[Any]]:
+        """For each of `states`, its chances of each state after the event, and its earnings."""
         held = self.chain()._down[states] & self._until_failure
         live, stay = np.flatnonzero(~held), np.flatnonzero(held)
         earned = {name: np.zeros(len(live)) for name in self._rewards}
-        moves = self._space.fired(a, self._rows([self._found[k] for k in states[live]]), earned)
+        moves = self._space.fired(event, self._rows([self._found[k] for k in states[live]]), earned)
         rows = np.append(live[moves.source], stay)
         columns = np.append(self._numbers(moves.rows), states[stay])
         jump = sparse.csr_array(

@@ -2,14 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from depend.engines.statespace.clockwork import Clockwork, Step
+from depend.engines.statespace.clockwork import Clockwork, Event, Step
 from depend.engines.statespace.explorer import Search, with_symmetry
 from depend.errors import SolverError
 from depend.markov import longrun
@@ -22,17 +24,26 @@ from depend.stats.distribution import Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
 
 _MOST_EVENTS, _DENSE, _MOST_CYCLE_STATES = 1_000_000, 400, 3000
+_TRIED = 200  # events
 _DOWN, _UP, _FAILURES, _REWARDS = range(4)  # the columns of what is added up
 
 
 class Piecewise(Analytical):
     def __init__(self, system: System, fixed: list[int], max_states: int) -> None:
-        self._system, self._fixed, self._max_states = system, fixed, max_states
+        self._system, self._max_states = system, max_states
         self.name, self.time_unit = system.name, system.time_unit
         self._rewards = list(lowered(system).rewards)
         self._clockwork = Clockwork(lowered(system), fixed)
+        self._fixed = [*fixed, *self._clockwork.follow_ons]
         self._passes: dict[Any, tuple[Floats, Floats]] = {}
-        self._stepping(False, lambda _: None)  # so that a model with no chain is refused at once
+        self._stepping(False, self._try_out)
+
+    def _try_out(self, stepper: "_Stepper") -> None:
+        """So that a model with no chain is refused at once. Follow-ons show that only after some steps."""
+        mass, now = stepper.start(), Fraction(0)
+        count = _TRIED if self._clockwork.follow_ons else 0
+        for time, event, _ in itertools.islice(self._clockwork.events(), count):
+            mass, now = stepper.through(mass, [(float(time - now), event)]), time
 
     def _measures(self) -> Sequence[str]:
         return (*OVER_HORIZON, *LONG_RUN, *self._rewards)
@@ -81,21 +92,28 @@ class Piecewise(Analytical):
             self._passes[until_failure, times] = self._stepping(until_failure, work)
         return self._passes[until_failure, times]
 
-    def _masses(self, stepper: "_Stepper", times: Iterable[float]) -> Iterator["_Mass"]:
-        mass, now, events = stepper.start(), 0.0, self._clockwork.events()
-        coming, count = next(events, None), 0
-        for time in times:
-            while coming and float(coming[0]) <= time:
-                wait, now = float(coming[0]) - now, float(coming[0])
-                mass = stepper.fire(stepper.wait(mass, wait), coming[1])
-                coming, count = next(events, None), count + 1
-                if count > _MOST_EVENTS:
-                    raise SolverError(
-                        f"over {_MOST_EVENTS:,} events at fixed times lie within the "
-                        "horizon. Use simulate"
-                    )
-            mass, now = stepper.wait(mass, time - now), time
-            yield mass
+    def _stretches(self, stepper: "_Stepper", end: float) -> Iterator[tuple[float, float, "_Mass"]]:
+        """The start and the end of each wait between events, up to the one that holds `end`."""
+        mass, now = stepper.start(), Fraction(0)
+        for count, (time, event, _) in enumerate(self._clockwork.events()):
+            if time > now:
+                yield float(now), float(time), mass
+            if float(time) > end:
+                return
+            if count > _MOST_EVENTS:
+                raise SolverError(
+                    f"over {_MOST_EVENTS:,} events at fixed times lie within the horizon. Use simulate"
+                )
+            mass, now = stepper.through(mass, [(float(time - now), event)]), time
+        yield float(now), math.inf, mass
+
+    def _masses(self, stepper: "_Stepper", times: Sequence[float]) -> Iterator["_Mass"]:
+        """At each of the ascending `times`, after any events that are due just then."""
+        for start, end, mass in self._stretches(stepper, times[-1]):
+            now = start
+            for time in times[bisect_left(times, start) : bisect_left(times, end)]:
+                mass, now = stepper.wait(mass, time - now), time
+                yield mass
 
     def chances_at(self, times: Floats, until_failure: bool) -> tuple[MarkovChain, Floats]:
         """The chain of the states found, and for each of the ascending `times` the chance of each.
@@ -104,13 +122,15 @@ class Piecewise(Analytical):
         """
 
         def work(stepper: _Stepper) -> tuple[MarkovChain, Floats]:
-            found = [mass.chances[0] for mass in self._masses(stepper, times[np.isfinite(times)])]
+            found, finite = [], times[np.isfinite(times)]
+            for start, end, mass in self._stretches(stepper, finite.max(initial=0.0)):
+                if len(within := finite[slice(*np.searchsorted(finite, [start, end]))]):
+                    found.append(stepper.after(mass, within - start))
             if np.isinf(times).any():
                 rates, initial, _, _ = self._repeating(stepper)
                 limit = np.bincount(stepper.starts, longrun.long_run(rates, initial))
-                found += [limit] * int(np.isinf(times).sum())
-            size = len(stepper.chain.states)
-            return stepper.chain, np.array([np.pad(row, (0, size - len(row))) for row in found])
+                found.append(np.tile(limit, (np.isinf(times).sum(), 1)))
+            return stepper.chain, np.concatenate([stepper.widened(rows) for rows in found])
 
         return self._stepping(until_failure, work)
 
@@ -167,7 +187,8 @@ class Piecewise(Analytical):
 
     def jumps(self, horizon: float) -> list[float]:
         """The fixed times within `horizon`."""
-        times = (float(time) for time, _, _ in self._clockwork.events())
+        events = self._clockwork.events()
+        times = (float(time) for time, _ in itertools.groupby(time for time, _, _ in events))
         return list(
             itertools.islice(itertools.takewhile(lambda time: time < horizon, times), _MOST_EVENTS)
         )
@@ -222,7 +243,7 @@ class _Stepper:
 
     def __init__(self, search: Search) -> None:
         self._search, self._size = search, -1
-        self._jumps: dict[int, Any] = {}
+        self._jumps: dict[Event, Any] = {}
         self._refresh()
 
     def _refresh(self) -> None:
@@ -233,7 +254,7 @@ class _Stepper:
             self.earning = np.array(vectors, float).T
             self._waits: dict[float, tuple[Floats, Floats]] = {}
 
-    def _widened(self, chances: Floats) -> Floats:
+    def widened(self, chances: Floats) -> Floats:
         more = self._size - chances.shape[1]
         return np.pad(chances, ((0, 0), (0, more))) if more else chances
 
@@ -245,7 +266,7 @@ class _Stepper:
     def wait(self, mass: _Mass, time: float) -> _Mass:
         if time <= 0:
             return mass
-        chances = self._widened(mass.chances)
+        chances = self.widened(mass.chances)
         if self._size > _DENSE and len(chances) == 1:
             ((now, spent),) = evolve(self.chain._rates, chances[0], [time])
             return _Mass(now[None], mass.totals + spent @ self.earning)
@@ -258,27 +279,31 @@ class _Stepper:
         moved, earned = self._waits[time]
         return _Mass(chances @ moved, mass.totals + chances @ earned)
 
-    def fire(self, mass: _Mass, a: int) -> _Mass:
+    def after(self, mass: _Mass, waits: Floats) -> Floats:
+        """A row of chances for each of many `waits`."""
+        return chances_at(self.chain._rates, self.widened(mass.chances)[0], waits)
+
+    def fire(self, mass: _Mass, event: Event) -> _Mass:
         sources = np.flatnonzero(mass.chances.any(0))
-        key, known = sources.tobytes(), self._jumps.get(a)
+        key, known = sources.tobytes(), self._jumps.get(event)
         if known is None or known[0] != key:
-            jump, earned = self._search.fired(a, sources)
+            jump, earned = self._search.fired(event, sources)
             self._refresh()
             down = self.chain._down
             failing = (jump @ down[: jump.shape[1]].astype(float)) * ~down[sources]
             nothing = np.zeros(len(sources))
-            known = self._jumps[a] = (
+            known = self._jumps[event] = (
                 key,
                 sparse.csr_array(jump.T),
                 np.array([nothing, nothing, failing, *earned]).T,
             )
         _, into, gains = known
         held = mass.chances[:, sources]
-        return _Mass(self._widened((into @ held.T).T), mass.totals + held @ gains)
+        return _Mass(self.widened((into @ held.T).T), mass.totals + held @ gains)
 
     def through(self, mass: _Mass, steps: list[Step]) -> _Mass:
-        for wait, a in steps:
-            mass = self.fire(self.wait(mass, wait), a)
+        for wait, event in steps:
+            mass = self.fire(self.wait(mass, wait), event)
         return mass
 
     def repeated(self, mass: _Mass, cycle: list[Step]) -> tuple[Any, Floats, Floats, Any]:
@@ -291,7 +316,7 @@ class _Stepper:
         if not cycle:
             return (
                 self.chain._rates,
-                self._widened(mass.chances)[0],
+                self.widened(mass.chances)[0],
                 self.earning,
                 self.chain._down,
             )
@@ -310,7 +335,7 @@ class _Stepper:
                 rates = without_loops(sparse.csr_array(after.chances[:, starts]))
                 return (
                     rates,
-                    self._widened(mass.chances)[0, starts],
+                    self.widened(mass.chances)[0, starts],
                     after.totals,
                     self.chain._down[starts],
                 )

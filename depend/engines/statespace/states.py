@@ -1,7 +1,8 @@
 """States of a net as rows of a matrix, and the moves between them, many rows at a time.
 
 A row holds the variables, each crewed activity's place in its queue (0 none, 1 in service, 2 next)
-and each staged activity's stage (0 while it is not running).
+and each staged activity's stage (0 while it is not running). A follow-on's stage counts the known
+times since it began: see `clockwork`.
 """
 
 from collections.abc import Collection
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from depend._numba.records import Ints
+from depend.engines.statespace.clockwork import Ending, Event, Tick, fixed_events, follow_ons
 from depend.engines.statespace.relevance import Relevance
 from depend.engines.statespace.ties import Ties
 from depend.engines.structure.symmetry import Block
@@ -22,6 +24,11 @@ from depend.model.expressions import Assign, Linear
 from depend.stats.distribution import Floats, Phases
 
 _MOST_CELLS = 50_000_000
+_ADVICE = "Use simulate or estimate, which take any model"
+
+
+class RandomStart(NotMarkovianError):
+    """An activity of a fixed length can begin at a time that is not known beforehand."""
 
 
 @dataclass
@@ -49,9 +56,8 @@ class Moves:
 
 def phases_of(net: Lowered, fixed: Collection[int] = ()) -> list[Phases | None]:
     """Each timed activity's stages. It raises if the net, but for the `fixed` ones, has no Markov chain."""
-    advice = "Use simulate or estimate, which take any model"
     if net.behaviour:
-        raise NotMarkovianError(f"the model is not Markovian: {net.behaviour}. {advice}")
+        raise NotMarkovianError(f"the model is not Markovian: {net.behaviour}. {_ADVICE}")
     found = []
     for a, activity in enumerate(net.activities):
         delay = None if a in fixed else activity.delay
@@ -59,13 +65,13 @@ def phases_of(net: Lowered, fixed: Collection[int] = ()) -> list[Phases | None]:
         if delay is not None and phases is None:
             raise NotMarkovianError(
                 f"the model is not Markovian: {activity.name!r} takes {delay!r}, which is neither "
-                f"exponential nor made of exponential stages. {advice}"
+                f"exponential nor made of exponential stages. {_ADVICE}"
             )
         for outcome in activity.outcomes:
             for effect in outcome.each(Extend):
                 raise NotMarkovianError(
                     f"the model is not Markovian: {activity.name!r} prolongs {effect.activity!r}, "
-                    f"whose time is not exponential. {advice}"
+                    f"whose time is not exponential. {_ADVICE}"
                 )
         found.append(phases)
     return found
@@ -85,11 +91,15 @@ class StateSpace:
         self.column = {x: c for c, x in enumerate(self.variables)}
         crewed = [a for a, activity in enumerate(activities) if activity.crew >= 0]
         staged = [a for a, p in enumerate(self.phases) if p is not None and len(p.exits) > 1]
+        self._follow_ons = follow_ons(net, fixed_events(net)) if fixed else []
+        self._is_known_time = True
+        staged += self._follow_ons
         self.place = {a: len(self.column) + c for c, a in enumerate(crewed)}
         self.stage = {a: len(self.column) + len(crewed) + c for c, a in enumerate(staged)}
         self.width = max(len(self.column) + len(crewed) + len(staged), 1)
         ends = [abs(end) for x in self.variables for end in net.nodes[x][:2]]
         largest = max([len(crewed) + 2, *ends, *(len(p.exits) for p in self.phases if p)])
+        largest = max(largest, 32_000) if self._follow_ons else largest
         self.dtype = np.int8 if largest < 127 else np.int16 if largest < 32767 else np.int32
         self.guards, self.wanted = np.array([a.guard for a in activities], int).reshape(-1, 2).T
         self.instants = sum(activity.delay is None for activity in activities)
@@ -111,6 +121,10 @@ class StateSpace:
             for blocks in classes
         ]
         self._ties = Ties(len(activities), self.classes)
+
+    def unlumped(self) -> "StateSpace":
+        """One for the same rows, in which like parts are told apart."""
+        return StateSpace(self.net, [], self._fixed)
 
     def _columns(self, block: Block) -> list[int]:
         extra = [
@@ -187,19 +201,54 @@ class StateSpace:
             ending = moves.take(index, phases.exits[stage[index]])
             ending.rows[:, [held[a] for held in (self.place, self.stage) if a in held]] = 0
             parts += self._outcomes(activity, ending, values, ending.source, earned)
-        return self._settle(Moves.joined(parts), earned)
+        self._is_known_time = False
+        try:
+            return self._settle(Moves.joined(parts), earned)
+        finally:
+            self._is_known_time = True
 
-    def fired(self, a: int, rows: Ints, earned: dict[str, Floats]) -> Moves:
-        """Where each row is after the fixed time of activity `a`, which acts if it is enabled."""
+    def fired(self, event: Event, rows: Ints, earned: dict[str, Floats]) -> Moves:
+        """Where each row is after an event at a known time. An activity acts only if it is due."""
+        if isinstance(event, Tick):
+            return self._ticked(event, rows)
         values, stay = self.values(rows), Moves(np.arange(len(rows)), np.ones(len(rows)), rows)
-        enabled = values[:, self.guards[a]] == self.wanted[a]
-        acting = stay.take(enabled)
+        if isinstance(event, Ending):
+            a = event.activity
+            is_due = rows[:, self.stage[a]] == event.times
+        else:
+            a = event
+            is_due = values[:, self.guards[a]] == self.wanted[a]
+        acting = stay.take(is_due)
+        acting.rows[:, [held[a] for held in (self.place, self.stage) if a in held]] = 0
         parts = self._outcomes(self.net.activities[a], acting, values, acting.source, earned)
-        return self._settle(Moves.joined([stay.take(~enabled), *parts]), earned)
+        return self._settle(Moves.joined([stay.take(~is_due), *parts]), earned)
+
+    def _ticked(self, tick: Tick, rows: Ints) -> Moves:
+        rows = rows.copy()
+        for a, most in zip(self._follow_ons, tick.most):
+            rows[:, self.stage[a]] += rows[:, self.stage[a]] > 0
+            if (rows[:, self.stage[a]] > most).any():  # it began after too long a chain of others
+                raise self._random_start(a)
+        return Moves(np.arange(len(rows)), np.ones(len(rows)), rows)
+
+    def _random_start(self, a: int) -> RandomStart:
+        activity = self.net.activities[a]
+        return RandomStart(
+            f"the model is not Markovian: {activity.name!r} takes {activity.delay!r}, which is "
+            f"neither exponential nor made of exponential stages, and can begin at any time. {_ADVICE}"
+        )
 
     def _enabled(self, rows: Ints, values: Ints) -> Any:
         enabled = values[:, self.guards] == self.wanted
+        if self._pinned:  # what only sets the pinned node would fire for ever
+            enabled[:, self._setting(*self._pinned)] = False
         return enabled & self._relevance.useful(rows) if self._relevance else enabled
+
+    def _setting(self, node: int, pinned: int) -> list[int]:
+        """The instant activities that would move a variable away from its pinned value."""
+        away = Assign(node, Linear((), 1 - pinned), False)
+        instants = self.net.activities[: self.instants]
+        return [a for a, one in enumerate(instants) if any(away in o.effects for o in one.outcomes)]
 
     def running(self, rows: Ints, values: Ints) -> Any:
         running = self._enabled(rows, values)
@@ -295,7 +344,10 @@ class StateSpace:
             first = np.where(fresh.any(1), fresh.argmax(1), -1)
             parts = [moves.take(first < 0)]
             for k in np.unique(first[first >= 0]).tolist():
-                initial = self.phases[activities[k]].initial
+                phases = self.phases[activities[k]]
+                if phases is None and not self._is_known_time:
+                    raise self._random_start(activities[k])
+                initial = np.ones(1) if phases is None else phases.initial
                 for stage in np.flatnonzero(initial):
                     parts.append(moves.take(first == k, initial[stage]))
                     parts[-1].rows[:, columns[k]] = stage + 1

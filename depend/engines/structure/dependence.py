@@ -23,8 +23,9 @@ class Cone(NamedTuple):
 class Dependence:
     """A graph whose vertices are the nodes, then the activities, then the crews."""
 
-    def __init__(self, net: Lowered) -> None:
-        self.net, self._first = net, len(net.nodes)
+    def __init__(self, net: Lowered, certain: Cone | None = None) -> None:
+        """What is `certain` is the same in every run, so parts that share only that are independent."""
+        self.net, self._first, self.certain = net, len(net.nodes), certain
         self._first_crew = self._first + len(net.activities)
         self._needs = [{x for x, _ in node.terms} for node in net.nodes]
         self._needs += [set() for _ in (*net.activities, *net.crews)]
@@ -106,6 +107,9 @@ class Dependence:
         links = [
             (v, w) for v in seen for w in self._needs[v] if w and (shocks or self._needs[w] != {0})
         ]
+        if self.certain is not None:
+            sure = {*self.certain.nodes, *(self._first + a for a in self.certain.activities)}
+            links = [(v, w) for v, w in links if (v in sure) == (w in sure)]
         together = [v for a in in_step if (v := self._first + a) in seen]
         ends = np.array([*links, *zip(together, together[1:])], dtype=int).reshape(-1, 2).T
         graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (len(self._needs),) * 2)

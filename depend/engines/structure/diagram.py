@@ -3,10 +3,14 @@
 Probabilities are sums of products of non-negative numbers, so tiny ones keep their relative accuracy.
 """
 
-import functools
+import itertools
+import math
+import mmap
+import os
+import re
 import tempfile
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,16 +18,18 @@ import numpy as np
 
 from depend._numba.records import Ints
 from depend.engines.structure.logic import as_vote
+from depend.engines.structure.ordering import depth_first, narrow_order
 from depend.errors import SolverError
 from depend.model.activities import Lowered
 from depend.model.expressions import Literal
 from depend.stats.distribution import Floats
 
 MAX_VARIABLES, MAX_NODES = 10_000, 2**26
-# A manager's size is fixed, and a large one is slow to make. The order of the variables can change a
-# diagram's size a thousandfold, and no rule for it is always good. So these pairs are tried in turn.
+# A manager's size is fixed, and a large one is slow to make. So sizes and orders are tried in turn.
 _ATTEMPTS = ((2**14, 0), (2**21, 0), (2**21, 1), (2**21, 2), (2**24, 1), (2**24, 0), (MAX_NODES, 2))
 _FEW = 40  # variables, for which the first is worth trying
+_STACK = 2**26
+_BYTES_A_NODE, _BYTES_A_MANAGER = 64, 4 * _STACK
 _MOST_STEPS = 3_000_000  # in one gate
 _MOST_CELLS = 2**24
 FALSE, TRUE = 0, 1
@@ -53,38 +59,58 @@ class Logic:
 
     def built(self, variables: int, work: Callable[[Any, list[int]], T]) -> T:
         """Call `work` with a manager and an order of the leaves, until the diagram fits in one."""
-        from oxidd.bcdd import BCDDManager
         from oxidd.util import DDMemoryError
 
         if variables > MAX_VARIABLES:
             raise TooLarge(f"a decision diagram takes at most {MAX_VARIABLES:,} independent events")
-        for size, rule in _ATTEMPTS[variables > _FEW :]:
-            manager = BCDDManager(size, min(size // 4, 2**22), 1)
+        largest = 0
+        for size, order in self._attempts(variables):
+            if not _fits(size):
+                raise TooLarge(
+                    f"the decision diagram has over {largest:,} nodes, and memory for no more"
+                )
+            manager, largest = _manager(size), size
             manager.add_vars(variables)
             try:
-                return work(manager, self._order(rule))
+                return work(manager, order)
             except DDMemoryError:
-                continue
+                del manager
+            except MemoryError:
+                raise TooLarge("the decision diagram is too large for this memory") from None
         raise TooLarge(f"the decision diagram has over {MAX_NODES:,} nodes")
 
-    def _order(self, rule: int) -> list[int]:
-        """Depth first. A rule says which inputs come first: the shared, the small, or the shallow."""
-        uses = Counter(y for inputs in self._inputs.values() for y in inputs)
-        size, depth = dict.fromkeys(self.leaves, 1), dict.fromkeys(self.leaves, 0)
-        for x in self.gates:
-            size[x] = sum(size[y] for y in self._inputs[x])
-            depth[x] = 1 + max(depth[y] for y in self._inputs[x])
-        keys: list[Callable[[int], tuple[int, ...]]] = [
-            lambda y: (-uses[y], size[y]),
-            lambda y: (not depth[y], depth[y], -uses[y]),
-            lambda y: (not depth[y], -uses[y]),
-        ]
-        seen, waiting = dict[int, None](), [self._top]
-        while waiting:
-            if (x := waiting.pop()) not in seen:
-                seen[x] = None
-                waiting += sorted(self._inputs.get(x, ()), key=keys[rule])[::-1]
-        return [x for x in seen if not depth[x]]
+    def _attempts(self, variables: int) -> Iterator[tuple[int, list[int]]]:
+        if variables > _FEW and (order := narrow_order(self._inputs, self.leaves, self._top)):
+            yield _ATTEMPTS[1][0], order
+        for size, rule in _ATTEMPTS[variables > _FEW :]:
+            yield size, depth_first(self._inputs, self.leaves, self._top, rule)
+
+
+def _manager(nodes: int) -> Any:
+    """Its thread would reserve a stack of 1 GB, though it recurses only once for each variable."""
+    from oxidd.bcdd import BCDDManager
+
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK))
+    return BCDDManager(nodes, min(nodes // 4, 2**22), 1)
+
+
+def _fits(nodes: int) -> bool:
+    """OxiDD aborts the process if it cannot allocate, so the memory is tried for first."""
+    needed = _BYTES_A_NODE * nodes + _BYTES_A_MANAGER
+    try:
+        mmap.mmap(-1, needed).close()
+    except (OSError, OverflowError):
+        return False
+    return nodes <= _ATTEMPTS[1][0] or _BYTES_A_NODE * nodes < _free_memory()
+
+
+def _free_memory() -> float:
+    """What Linux could give without swapping. Elsewhere a process is slowed, and not killed."""
+    try:
+        found = re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text("ascii"))
+    except OSError:
+        return math.inf
+    return 1024.0 * int(found[1]) if found else math.inf
 
 
 def function_of(
@@ -123,18 +149,23 @@ def _at_least(k: int, inputs: list[Function], true: Function) -> Function:
 
 
 def _in_range(terms: list[tuple[Valued, int]], low: int, high: int, true: Function) -> Function:
-    sums, steps = {0: true}, 0
-    for values, weight in reversed(terms):
+    """A partial sum is carried on only while the terms to come can decide whether it is in range."""
+    reach = [[weight * value for value in values] for values, weight in terms]
+    least, most = sum(map(min, reach)), sum(map(max, reach))
+    sums, sure, steps = {0: true}, ~true, 0
+    for (values, weight), own in zip(reversed(terms), reversed(reach)):
         if (steps := steps + len(sums) * len(values)) > _MOST_STEPS:
             raise TooLarge("a sum has too many values for a decision diagram")
+        least, most = least - min(own), most - max(own)
         longer: Valued = defaultdict(lambda: ~true)
-        for total, before in sums.items():
-            for value, now in values.items():
-                longer[total + weight * value] |= before & now
+        for (before, so_far), (value, now) in itertools.product(sums.items(), values.items()):
+            total = before + weight * value
+            if low <= total + least and total + most <= high:
+                sure |= so_far & now
+            elif low <= total + most and total + least <= high:
+                longer[total] |= so_far & now
         sums = longer
-    return functools.reduce(
-        lambda a, b: a | b, (f for total, f in sums.items() if low <= total <= high), ~true
-    )
+    return sure
 
 
 class Diagram:

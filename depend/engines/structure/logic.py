@@ -1,5 +1,8 @@
 """A net's gates, read as the gates of a fault tree."""
 
+from bisect import bisect_left
+from itertools import accumulate
+
 from depend.model.activities import Lowered
 from depend.model.expressions import Literal
 
@@ -13,16 +16,22 @@ def negated(literal: Literal) -> Literal:
 def as_vote(net: Lowered, literal: Literal) -> tuple[int, list[Literal]] | None:
     """`literal` as "at least k of these literals hold", if it is such a gate."""
     gate = net.nodes[literal.node]
-    if not gate.terms or not all(abs(w) == 1 and _is_binary(net, x) for x, w in gate.terms):
+    if not gate.terms or not all(_is_binary(net, x) for x, _ in gate.terms):
         return None
     inputs = [Literal(x, int(w > 0)) for x, w in gate.terms]
-    negative = sum(w < 0 for _, w in gate.terms)
-    least, most, count = gate.low + negative, gate.high + negative, len(inputs)
-    if most >= count:
-        k = least
+    weights = [abs(int(w)) for _, w in gate.terms]
+    negative = -sum(int(w) for _, w in gate.terms if w < 0)
+    least, most, count, total = gate.low + negative, gate.high + negative, len(inputs), sum(weights)
+    if most >= total:
+        needed = least
     elif least <= 0:
-        k, inputs = count - most, list(map(negated, inputs))
+        needed, inputs = total - most, list(map(negated, inputs))
     else:
+        return None
+    # An input that is listed twice has the weight 2. That changes nothing in an AND or an OR gate.
+    ascending = sorted(weights)
+    k = bisect_left([0, *accumulate(reversed(ascending))], needed)
+    if sum(ascending[:k]) < needed:
         return None
     return (k, inputs) if literal.wanted else (count - k + 1, list(map(negated, inputs)))
 

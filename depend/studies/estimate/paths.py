@@ -20,8 +20,8 @@ from depend.engines.rare.plan import Unfinished
 from depend.engines.rare.replay.names import name_of
 from depend.engines.rare.sampling import Faults, Hits
 from depend.engines.rare.tilting import Tilt
-from depend.engines.wiring import Wiring
 from depend.errors import InputError
+from depend.model import semantics
 from depend.model.activities import Lowered
 from depend.model.expressions import Assign
 from depend.model.system import System, lowered
@@ -238,8 +238,7 @@ def weighted_trace(measure: Measure) -> "Trace":
     if not hits.logs:
         raise InputError("there is no trace: no steered path failed")
     if sample.estimand.system is None:
-        wiring = Wiring(net, trace=True)
-        hits.logs = [_with_outages(wiring, log) for log in hits.logs]
+        hits.logs = [_with_outages(net, log) for log in hits.logs]
     weights = np.array(hits.earned) * len(hits.logs) / hits.samples
     if request.payoff not in (p.FIRST, p.AT_END):
         weights /= [
@@ -268,31 +267,17 @@ def _shown(log: list[tuple[float, int]], end: float, payoff: int) -> float:
     return sum(up - down for down, up in zip(times[::2], [*times[1::2], end]))
 
 
-def _with_outages(wiring: Wiring, log: list[tuple[float, int]]) -> list[tuple[float, int]]:
+def _with_outages(net: Lowered, log: list[tuple[float, int]]) -> list[tuple[float, int]]:
     """A log of outcomes, with the changes of the components and of the system added."""
-    net, values = wiring.net, wiring.values[: len(wiring.net.nodes)]
     outcomes = [(activity, o) for activity in net.activities for o in activity.outcomes]
-    conditions, down, full = [net.up, *wiring.probes], set[int](), []
+    conditions, down, full = [net.up, *net.watched.values()], set[int](), []
+    values = tuple(net.initial_values())
     for k, (t, code) in enumerate(log):
         full.append((t, code))
-        changes = {
-            e.node: int(e.value.constant + sum(w * values[x] for x, w in e.value.terms))
-            + e.relative * values[e.node]
-            for e in outcomes[code][1].each(Assign)
-        }
-        while changes:
-            x = min(changes)
-            if values[x] != (value := changes.pop(x)):
-                values[x] = value
-                for y, _ in wiring.edges[x]:
-                    if y < len(values):
-                        gate = net.nodes[y]
-                        changes[y] = int(
-                            gate.low <= sum(w * values[z] for z, w in gate.terms) <= gate.high
-                        )
+        values = semantics.after(net, values, outcomes[code][1])
         settled = k + 1 == len(log) or outcomes[log[k + 1][1]][0].delay is not None
-        for number, (x, wanted) in reversed(list(enumerate(conditions))):
-            if (values[x] != wanted) != (number in down) and (number or settled):
+        for number, up in reversed(list(enumerate(conditions))):
+            if semantics.holds(up, values) == (number in down) and (number or settled):
                 down ^= {number}
                 full.append((t, SYSTEM - number))
     return full

@@ -87,7 +87,7 @@ def propagate(
         The measure.
     over : dict
         Each uncertain parameter of `build`: a distribution, or an `Estimate` such as a measured
-        coverage.
+        coverage. A distribution that has a unit of time is drawn in the model's unit.
     study : str, default "solve"
         "solve", "simulate" or "estimate".
     samples : int, default 200
@@ -118,7 +118,12 @@ def propagate(
         checks.whole("samples", samples, 40, 10**7),
         np.random.default_rng(checks.whole("seed", seed, 0)),
     )
-    inverses = {name: _quantiles(name, given) for name, given in over.items()}
+    hourly = {
+        name: float(_quantiles(name, given, "h")(np.array([0.5]))[0])
+        for name, given in over.items()
+    }
+    unit = _time_unit(build, over, hourly)
+    inverses = {name: _quantiles(name, given, unit) for name, given in over.items()}
     draws = pd.DataFrame(
         {
             name: inverse((rng.permutation(samples) + 0.5) / samples)
@@ -154,10 +159,18 @@ def propagate(
     )
 
 
-def _quantiles(name: str, given: Any) -> Callable[[Any], Any]:
+def _time_unit(build: Build, over: Mapping[str, Any], medians: dict[str, float]) -> str:
+    """A model reads a plain number in its own unit, so a time with a unit must be drawn in that."""
+    times = (as_distribution(name, x) for name, x in over.items() if not isinstance(x, Estimate))
+    if all(time._in("s") is time for time in times):
+        return "h"
+    return getattr(build(**medians), "time_unit", "h") or "h"
+
+
+def _quantiles(name: str, given: Any, unit: str) -> Callable[[Any], Any]:
     """An estimate becomes the distribution that has its value as median and its limits in place."""
     if not isinstance(given, Estimate):
-        return as_distribution(f"parameter {name!r}, if not an Estimate,", given).quantile
+        return as_distribution(f"parameter {name!r}, if not an Estimate,", given)._in(unit).quantile
     value, low, high = given.value, given.low, given.high
     if not math.isfinite(value + low + high):
         raise InputError(f"the estimate of {name!r} is unbounded ({given}): it needs more data")

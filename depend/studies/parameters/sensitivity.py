@@ -3,17 +3,19 @@
 import inspect
 import math
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import pandas as pd
 
-from depend._util.units import Time
+from depend._util.units import Time, time_in
 from depend.errors import InputError, warn
 from depend.stats.measure_names import COMPLEMENTS, is_long_run, unused_horizon
+from depend.studies.parameters.derivative import derivative
 from depend.studies.parameters.evaluation import Build, check_parameters
 from depend.studies.solve.solution import solve
 
-_ROUNDING = 1e-13  # of a solved value
+_WARNED = 1e-3
 _OTHER_SIDE = COMPLEMENTS | {small: large for large, small in COMPLEMENTS.items()}
 
 
@@ -42,7 +44,8 @@ def sensitivity(
     -------
     DataFrame
         For each parameter its value, the derivative, and the elasticity: the per cent change in the
-        measure for one per cent in the parameter.
+        measure for one per cent in the parameter. Where the measure has a jump or a kink they are
+        NaN, and a warning says so.
 
     Examples
     --------
@@ -62,28 +65,34 @@ def sensitivity(
         warn(doubt)
     horizon = None if is_long_run(measure) else horizon
     value = base = solve(build(**point), measure, horizon=horizon)
-    rows, sign, lost = [], 1, []
+    rows, sign, lost, doubts = [], 1, [], []
     if measure in _OTHER_SIDE and value > 0.5:  # differences of a chance near one would cancel
         measure, sign = _OTHER_SIDE[measure], -1
         base = solve(build(**point), measure, horizon=horizon)
     for name, x in point.items():
         if not isinstance(x, float) and not isinstance(defaults.get(name), float):
             continue
+        if isinstance(x, str | timedelta):
+            x = time_in(getattr(build(**point), "time_unit", "h"), name, x)
+        if x is None:
+            continue
 
-        def moved(step: float, name: str = name, x: float = x) -> float:
-            return solve(build(**{**point, name: x + step}), measure, horizon=horizon) - base
+        def at(moved: float, name: str = name) -> float:
+            return solve(build(**{**point, name: moved}), measure, horizon=horizon)
 
-        # A probability near one, such as a coverage, moves on the scale of what it lacks of one.
-        h = 1e-3 * min(abs(x), 1 - x) if 0 < x < 1 else 1e-4 * (abs(x) or 1e-3)
-        if x in (0, 1):  # the other side may not be allowed
-            h *= 1 - 2 * x
-            slope = (18 * moved(h) - 9 * moved(2 * h) + 2 * moved(3 * h)) / (6 * h)
-        else:
-            slope = (8 * (moved(h) - moved(-h)) - (moved(2 * h) - moved(-2 * h))) / (12 * h)
-        if abs(slope * h) < _ROUNDING * abs(base):
+        slope, error, doubt = derivative(at, x, base)
+        if doubt:
+            doubts.append(f"By {name}, {doubt}.")
+        elif abs(slope) <= error:
             slope = 0.0
-            lost.append(f"{name} (under {_ROUNDING * abs(base / h):.1g})")
+            lost.append(f"{name} (under {error:.1g})")
+        elif error > _WARNED * abs(slope):
+            doubts.append(
+                f"The derivative by {name} is good only to {error / abs(slope):.0e} of itself."
+            )
         rows.append((name, x, sign * slope, sign * slope * x / value if value else math.nan))
+    for doubt in doubts:
+        warn(doubt)
     if lost:
         warn(
             f"These derivatives are zero or lost in rounding, and are given as 0: {', '.join(lost)}."

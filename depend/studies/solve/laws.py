@@ -1,9 +1,10 @@
-"""The law of one module: the chance of each of the outcomes that it shows, at any time.
+"""The transient distribution of one module: the chance of each of the outcomes that it shows.
 
 A module shows its rewards' values or, if it has none, whether it is down. An infinite time stands
 for the long run.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -15,22 +16,23 @@ from depend._numba.records import Ints
 from depend.engines.statespace.clockwork import fixed_events
 from depend.engines.statespace.explorer import ExploredStates, explore
 from depend.engines.statespace.piecewise import Piecewise
+from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.traits import Traits
-from depend.errors import NotMarkovianError, SolverError
+from depend.errors import InputError, NotMarkovianError, SolverError
+from depend.markov import quadrature
 from depend.markov.chain import MarkovChain
+from depend.markov.longrun import row_sums
 from depend.markov.transient import chances_at
+from depend.model import semantics
 from depend.model.activities import Activity, Lowered
-from depend.model.expressions import Assign, Linear
+from depend.model.semantics import Values
 from depend.model.system import System, lowered, with_net
-from depend.stats.discrete import Empirical
 from depend.stats.distribution import Distribution, Floats
 from depend.stats.families import Exponential
+from depend.stats.transforms import breaks_of
 
-_FEW_ACTIVITIES = 8
-_TAILS = np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12])
+_FEW_ACTIVITIES, _MOST_OUTCOMES = 8, 4096
 _BINARY = np.array([[0], [1]])
-
-State = tuple[int, ...]
 
 
 class Law(ABC):
@@ -45,8 +47,16 @@ class Law(ABC):
         return np.repeat(self.at(np.array([math.inf])), len(times), axis=1)
 
     def jumps(self, horizon: float) -> list[float]:
-        """Times at which the chances change abruptly."""
+        """Times at which the chances, or their slopes, change abruptly."""
         return []
+
+    def shortest_time(self, horizon: float) -> float:
+        """The time constant of the fastest change that can follow a jump."""
+        return math.inf
+
+    def edges(self, horizon: float) -> Floats:
+        """Those of the panels of a quadrature, within each of which the chances are smooth."""
+        return quadrature.graded([0.0, *self.jumps(horizon)], self.shortest_time(horizon), horizon)
 
 
 def law_of(system: System, max_states: int, until_failure: bool) -> Law:
@@ -92,6 +102,11 @@ class Markovian(Law):
         if not finite.all():
             chances[~finite] = chain._limit
         return _grouped(self.outcomes, self._shown, chances)
+
+    def edges(self, horizon: float) -> Floats:
+        """All chains share one grid of powers of 4, so that a thousand of them need no more panels."""
+        shortest = min(_shortest_stay(self.chain), horizon)
+        return quadrature.graded([0.0], 4.0 ** math.floor(math.log(shortest, 4)), horizon)
 
 
 class Renewing(Markovian):
@@ -143,16 +158,7 @@ class Timetabled(Law):
 
     def __init__(self, model: Piecewise, net: Lowered, until_failure: bool) -> None:
         self.model, self._until_failure = model, until_failure
-        nodes = [net.nodes[rate.terms[0][0]] for rate in net.rewards.values()]
-        ranges = [range(2) if node.terms else range(node.low, node.high + 1) for node in nodes]
-        if math.prod(map(len, ranges)) > 4096:
-            raise SolverError("a module with events at fixed times has too many outcomes")
-        self.outcomes = (
-            np.array(np.meshgrid(*ranges, indexing="ij")).reshape(len(ranges), -1).T
-            if ranges
-            else _BINARY
-        )
-        self._rewards = list(net.rewards)
+        self.outcomes = _possible(net) if net.rewards else _BINARY
 
     def at(self, times: Floats) -> Floats:
         order = np.argsort(times)
@@ -178,6 +184,38 @@ class Timetabled(Law):
     def jumps(self, horizon: float) -> list[float]:
         return self.model.jumps(horizon)
 
+    def shortest_time(self, horizon: float) -> float:
+        if horizon == math.inf and self.model.period:
+            return _shortest_stay(self.model.shares()[0])
+        return _shortest_stay(self.model.chances_at(np.array([horizon]), self._until_failure)[0])
+
+
+def _shortest_stay(chain: MarkovChain) -> float:
+    fastest = row_sums(chain._rates).max(initial=0.0)
+    return 1 / fastest if fastest else math.inf
+
+
+def _possible(net: Lowered) -> Ints:
+    """What the nodes that a module shows may be, from their own ranges or from their variables'."""
+    shown = [rate.terms[0][0] for rate in net.rewards.values()]
+    variables = sorted(x for x in Dependence(net).under(shown) if x and not net.nodes[x].terms)
+
+    def values(x: int) -> range:
+        return range(2) if net.nodes[x].terms else range(net.nodes[x].low, net.nodes[x].high + 1)
+
+    listed = min(shown, variables, key=lambda nodes: math.prod(len(values(x)) for x in nodes))
+    if math.prod(len(values(x)) for x in listed) > _MOST_OUTCOMES:
+        raise SolverError("a module with events at fixed times has too many outcomes")
+    rows = list(itertools.product(*map(values, listed)))
+    if listed is not shown:
+        state = net.initial_values()
+        for k, row in enumerate(rows):
+            for x, value in zip(listed, row):
+                state[x] = value
+            settled = semantics.with_gates(net, state)
+            rows[k] = tuple(settled[x] for x in shown)
+    return _outcomes(np.array(rows))
+
 
 class _Unsuited(Exception):
     pass
@@ -190,12 +228,12 @@ class _OneLife(Law):
         if len(net.activities) > _FEW_ACTIVITIES:
             raise _Unsuited
         self._net, self._until_failure = net, until_failure
-        self._paths: list[tuple[float, Any, float, State, State]] = []
+        self._paths: list[tuple[float, Any, float, Values, Values]] = []
         for chance, state in self._settled(tuple(net.initial_values()), 0):
             if (activity := self._running(state)) is None:
                 self._paths.append((chance, None, 0.0, self._shown(state), self._shown(state)))
                 continue
-            speed = math.prod(_value(factor, state) for factor in activity.speed)
+            speed = semantics.speed_of(activity, state)
             for share, after in self._fired(activity, state, 0):
                 if self._running(after) or speed < 0:
                     raise _Unsuited
@@ -205,10 +243,10 @@ class _OneLife(Law):
         shown = {row for path in self._paths for row in path[3:]}
         self.outcomes = _BINARY if shown <= {(0,), (1,)} else np.array(sorted(shown))
 
-    def _enabled(self, state: State) -> list[Activity]:
-        return [one for one in self._net.activities if state[one.guard.node] == one.guard.wanted]
+    def _enabled(self, state: Values) -> list[Activity]:
+        return [one for one in self._net.activities if semantics.holds(one.guard, state)]
 
-    def _running(self, state: State) -> Activity | None:
+    def _running(self, state: Values) -> Activity | None:
         if self._until_failure and self._shown(state) == (1,):
             return None
         enabled = self._enabled(state)
@@ -216,13 +254,13 @@ class _OneLife(Law):
             raise _Unsuited
         return enabled[0] if enabled else None
 
-    def _shown(self, state: State) -> State:
+    def _shown(self, state: Values) -> Values:
         net = self._net
-        return tuple(round(_value(rate, state)) for rate in net.rewards.values()) or (
-            int(state[net.up.node] != net.up.wanted),
+        return tuple(round(semantics.value_of(rate, state)) for rate in net.rewards.values()) or (
+            int(not semantics.holds(net.up, state)),
         )
 
-    def _settled(self, state: State, depth: int) -> list[tuple[float, State]]:
+    def _settled(self, state: Values, depth: int) -> list[tuple[float, Values]]:
         enabled = self._enabled(state)
         return (
             self._fired(enabled[0], state, depth + 1)
@@ -230,26 +268,18 @@ class _OneLife(Law):
             else [(1.0, state)]
         )
 
-    def _fired(self, activity: Activity, state: State, depth: int) -> list[tuple[float, State]]:
+    def _fired(self, activity: Activity, state: Values, depth: int) -> list[tuple[float, Values]]:
         if depth > _FEW_ACTIVITIES or len(activity.outcomes) > 3:
             raise _Unsuited
         found = []
         for outcome in activity.outcomes:
-            values = list(state)
-            for effect in outcome.each(Assign):
-                values[effect.node] = (
-                    int(_value(effect.value, state)) + effect.relative * state[effect.node]
-                )
-            for x, node in enumerate(self._net.nodes):
-                if node.terms:
-                    values[x] = int(
-                        node.low <= sum(w * values[y] for y, w in node.terms) <= node.high
-                    )
-                elif not node.low <= values[x] <= node.high:
-                    raise _Unsuited
+            try:
+                reached = semantics.after(self._net, state, outcome)
+            except InputError:  # the explorer says which activity does that
+                raise _Unsuited from None
             found += [
                 (outcome.probability * chance, after)
-                for chance, after in self._settled(tuple(values), depth)
+                for chance, after in self._settled(reached, depth)
             ]
         return found
 
@@ -267,20 +297,6 @@ class _OneLife(Law):
 
     def jumps(self, horizon: float) -> list[float]:
         times = [
-            age / speed for _, life, speed, _, _ in self._paths if speed for age in _steep(life)
+            age / speed for _, life, speed, _, _ in self._paths if speed for age in breaks_of(life)
         ]
         return [time for time in times if 0 < time < horizon]
-
-
-def _steep(life: Distribution) -> list[float]:
-    """Ages that mark off where a life's distribution rises too fast for a quadrature to notice."""
-    if isinstance(life, Empirical):
-        return list(life.values)
-    if isinstance(life, Exponential):
-        return []
-    ages = life.quantile(_TAILS)
-    return ages.tolist() if ages[4] < 3 * ages[2] or not life._continuous else []
-
-
-def _value(linear: Linear, state: State) -> float:
-    return linear.constant + sum(weight * state[x] for x, weight in linear.terms)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from depend.engines.statespace.clockwork import certain, fixed_events
 from depend.engines.structure import monotony
 from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.diagram import Diagram, Logic, Valued, function_of
@@ -19,6 +20,7 @@ from depend.model.system import System, lowered, with_net
 from depend.stats.distribution import Floats
 from depend.studies.solve.laws import Law, law_of
 
+_FEW_PARTS = 3
 _SYMMETRY_FROM = 4  # activities; a smaller module has nothing to count
 
 
@@ -111,7 +113,10 @@ class Series:
         self, system: System, max_states: int, first_passage: bool, long_run: bool = False
     ) -> None:
         net, self.laws = lowered(system), Laws(system, max_states)
-        graph, conditions = Dependence(net), conjuncts(net, net.up)
+        # A few parts on one calendar are solved quickest in one chain, and many cannot be.
+        self.is_split = len(net.watched) > _FEW_PARTS and not long_run and bool(fixed_events(net))
+        graph = Dependence(net, certain(net) if self.is_split else None)
+        conditions = conjuncts(net, net.up)
         # Parts that keep in step are independent, but are not so at a random moment.
         in_step = Traits(net).in_step if long_run else []
         numbers = module_numbers(graph, (x for x, _ in conditions), in_step)
@@ -158,3 +163,8 @@ class Series:
 
     def jumps(self, horizon: float) -> list[float]:
         return sorted({time for law in self.laws.known.values() for time in law.jumps(horizon)})
+
+    def edges(self, horizon: float) -> Floats:
+        return np.unique(
+            [0.0, *(x for law in self.laws.known.values() for x in law.edges(horizon))]
+        )

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from depend._util import checks
 from depend._util.units import Time, moment_in
 from depend.engines.statespace.clockwork import fixed_events
 from depend.engines.statespace.explorer import MAX_STATES, explore
+from depend.engines.statespace.states import RandomStart
 from depend.errors import DependError, NotMarkovianError, SolverError, warn
 from depend.formats.prism.properties import is_property, question
 from depend.markov.analytical import Analytical, horizon_for
@@ -14,6 +16,7 @@ from depend.markov.chain import MarkovChain
 from depend.model.faulttree.gates import is_fault_tree
 from depend.model.system import System, lowered, require_down, require_system, says_when_down
 from depend.stats.measure_names import MEASURES, POINT, needs_horizon, unused_horizon
+from depend.studies.solve.extrapolation import Extrapolated
 from depend.studies.solve.structured import Structured, whole_model
 
 _SMALL = 1000  # states, which are found in less time than it takes to look for structure
@@ -77,6 +80,9 @@ def exact_model(
             model.prepare(measure)
         except (NotMarkovianError, SolverError) as error:
             refusals[measure] = error
+    for refusal in (one for one in refusals.values() if isinstance(one, RandomStart)):
+        with suppress(NotMarkovianError, SolverError):
+            return Extrapolated(system, max_states, refusal).of_the_means()
     model.offered = [measure for measure in model.offered if measure not in refusals]
     model._knows_points = POINT not in refusals
     if model._knows_points and is_fault_tree(system) and not model.stays_down:
@@ -98,8 +104,9 @@ def solve(
     """Compute one measure exactly, with no simulation.
 
     Independent modules are solved apart. A module must be Markovian, perhaps with events at fixed
-    times such as periodic tests. Or it may be one part with any distributions: for measures over
-    time if it is not repaired, and for the long run if it is.
+    times such as periodic tests, and with repairs of a fixed length. Or it may be one part with any
+    distributions: for measures over time if it is not repaired, and for the long run if it is.
+    Where a numerical method cannot reach six digits, it warns or refuses.
 
     Parameters
     ----------
@@ -157,7 +164,11 @@ def solve(
         checks.choice("measure", measure, [*MEASURES, *lowered(require_system(model)).rewards])
         require_down(model, measure)
         timed = needs_horizon(measure) and measure not in lowered(model).rewards
-        model = Structured(model, checks.whole("max_states", max_states))
+        system, model = model, Structured(model, checks.whole("max_states", max_states))
         if timed and not (horizon == math.inf or (horizon is None and model.is_static)):
             horizon_for(measure, horizon)
+        try:
+            return model._solve(measure, horizon)
+        except RandomStart as refusal:
+            model = Extrapolated(system, max_states, refusal)
     return model._solve(measure, horizon)

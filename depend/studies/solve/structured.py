@@ -16,13 +16,12 @@ from depend.engines.structure.dependence import Dependence
 from depend.engines.structure.diagram import TooLarge
 from depend.engines.structure.traits import Traits
 from depend.errors import NotMarkovianError, SolverError
-from depend.markov import longrun
+from depend.markov import longrun, quadrature
 from depend.markov.analytical import Analytical
 from depend.markov.periods import Rates
 from depend.model.system import System, lowered
 from depend.stats.distribution import Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
-from depend.studies.solve import quadrature
 from depend.studies.solve.laws import Markovian, Timetabled
 from depend.studies.solve.modules import Series
 
@@ -106,25 +105,28 @@ class Structured(Analytical):
 
     @cached_property
     def _cycle(self) -> list[float]:
-        """The fixed times of a cycle that several modules share, from its start to its end.
+        """The edges of the panels in a cycle that several modules share, from its start to its end.
 
         Such modules are independent at any one time, so they need not be joined in one chain.
         """
         net = lowered(self._system)
         in_step = Traits(net).in_step
-        if len(in_step) < 2 or self.stays_down or not set(in_step) <= set(fixed_events(net)):
+        if not in_step or self.stays_down or not set(in_step) <= set(fixed_events(net)):
             return []
         series = self._series(False)
-        models = [law.model for law in series.laws.known.values() if isinstance(law, Timetabled)]
-        models = [model for model in models if model.period]
-        if _only_model(series) or not models:
+        if len(in_step) < 2 and not series.is_split:
             return []
-        length = common_multiple([model.period for model in models])
-        if length > _MOST_JUMPS * min(model.period for model in models):
+        laws = [law for law in series.laws.known.values() if isinstance(law, Timetabled)]
+        if _only_model(series) or not (laws := [law for law in laws if law.model.period]):
             return []
-        return np.unique(
-            [0.0, length, *(x for model in models for x in model.jumps_in_cycle(length))]
-        ).tolist()
+        length = common_multiple([law.model.period for law in laws])
+        if length > _MOST_JUMPS * min(law.model.period for law in laws):
+            return []
+        edges = [0.0, length]
+        for law in laws:
+            jumps = [0.0, *law.model.jumps_in_cycle(length)]
+            edges += quadrature.graded(jumps, law.shortest_time(math.inf), length).tolist()
+        return sorted(set(edges))
 
     def _solve(self, measure: str, horizon: float | None) -> float:
         if horizon == math.inf and measure in ("unreliability", "reliability"):
@@ -159,9 +161,11 @@ class Structured(Analytical):
 
     def _mean(self, side: int, horizon: float) -> float:
         series = self._series(False)
-        model, jumps = _only_model(series), series.jumps(horizon)
-        if model is None and len(jumps) <= _MOST_JUMPS:
-            return quadrature.mean_over(lambda times: series.at(times)[side], horizon, jumps)
+        model = _only_model(series)
+        if model is None and len(series.jumps(horizon)) <= _MOST_JUMPS:
+            return quadrature.mean_over(
+                lambda times: series.at(times)[side], horizon, series.edges(horizon)
+            )
         return (model or self._whole)._solve(
             ("interval_availability", "interval_unavailability")[side], horizon
         )
@@ -176,7 +180,7 @@ class Structured(Analytical):
             return model._long_run("mttf")
         if any(isinstance(law, Timetabled) for law in series.laws.known.values()):
             return whole_model(self._system, self._max_states, True)._long_run("mttf")
-        return quadrature.mean_life(lambda times: series.at(times)[_UP], series.jumps)
+        return quadrature.mean_life(lambda times: series.at(times)[_UP], series.edges)
 
     def _rates_in_long_run(self) -> Rates | None:
         try:
