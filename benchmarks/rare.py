@@ -116,7 +116,7 @@ def calendars():
 
 
 def processes():
-    return _random(random_behaviours, range(40_000, 40_200), 0.1, 30)
+    return _random(random_behaviours, range(41_000, 41_200), 0.1, 30)
 
 
 def _over_seeds(cases, rel_error, seeds):

@@ -113,3 +113,15 @@ ISCAS = {
     "c880": (65536, 1760, 942, 942),
     "c6288": (8192, 12576, 7744, 7710),
 }
+
+
+def banded_tree(n):
+    """Each of n gates takes three of six neighbouring events."""
+    pick, repair = random.Random(1), dp.Exponential(mean=10)
+    units = [
+        dp.Component(f"u{k}", failure=dp.Exponential(mean=1e4 + k), repair=repair) for k in range(n)
+    ]
+    near = [[units[(k + j) % n] for j in range(6)] for k in range(n)]
+    return dp.System(
+        dp.Series("top", [dp.Parallel(f"g{k}", pick.sample(near[k], 3)) for k in range(n)])
+    )

@@ -183,13 +183,13 @@ class Hierarchy(Analytical):
         return self._parent is None and all(model._is_exact for model in inner)
 
     def _earned(
-        self, inner: dict[str, Period], own: dict[str, float], length: float
+        self, inner: dict[str, Step], own: dict[str, float], length: float
     ) -> dict[str, float]:
         """What the submodels and the parent earn together in one period."""
         total = {
             reward: own.get(reward, 0.0)
             + sum(
-                self._coefficient(label, reward) * p.earned.get(reward, 0.0)
+                self._coefficient(label, reward) * p.period.earned.get(reward, 0.0)
                 for label, p in inner.items()
             )
             for reward in self._rewards
@@ -199,18 +199,20 @@ class Hierarchy(Analytical):
             total[PERFORMANCE] = self._best * length - total[LOSS]
         return total
 
-    def _walk(self, edges: Floats | None) -> list[Step]:
-        """One for each step between `edges`; or without them, for one unit of the long run."""
+    def _inner(self, edges: Floats | None) -> list[dict[str, Step]]:
+        """For each step between `edges`, or for one unit of the long run: what each submodel does."""
         own = {label: _steps(model, edges) for label, model in self.submodels.items()}
-        lengths = [1.0] if edges is None else np.diff(edges).tolist()
-        inner = [{label: steps[k] for label, steps in own.items()} for k in range(len(lengths))]
+        count = 1 if edges is None else len(edges) - 1
+        return [{label: steps[k] for label, steps in own.items()} for k in range(count)]
+
+    def _walk(self, edges: Floats | None) -> list[Step]:
+        inner, lengths = self._inner(edges), [1.0] if edges is None else np.diff(edges).tolist()
         if self._parent is None:
-            found = in_series(list(own.values()), edges)
+            found = in_series([tuple(steps.values()) for steps in inner], edges)
         else:
             found = through_parents(self._parents(inner, edges), edges)
         for k, (step, length) in enumerate(zip(found, lengths)):
-            periods = {label: one.period for label, one in inner[k].items()}
-            earned = self._earned(periods, step.period.earned, length)
+            earned = self._earned(inner[k], step.period.earned, length)
             found[k] = step._replace(period=step.period._replace(earned=earned))
         return found
 

@@ -76,10 +76,10 @@ def _series_course(parts: tuple[Step, ...], times: Floats) -> Floats:
     return np.array([up.prod(0), _any_of(own[:, _DOWN]), *flows])
 
 
-def in_series(submodels: list[list[Step]], edges: Floats | None) -> list[Step]:
-    """Up while all the independent `submodels` are, each of which has a `Step` for every step."""
+def in_series(submodels: list[tuple[Step, ...]], edges: Floats | None) -> list[Step]:
+    """Up while all the independent `submodels` are, which are given step by step."""
     steps = []
-    for parts, length in zip(zip(*submodels), [math.inf] if edges is None else np.diff(edges)):
+    for parts, length in zip(submodels, [math.inf] if edges is None else np.diff(edges)):
         course, shortest = functools.partial(_series_course, parts), min(p.shortest for p in parts)
         if edges is None:
             totals = course(np.zeros(1))[:, 0].tolist()

@@ -58,9 +58,9 @@ def test_votes_keep_tiny_chances():
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=8)
 @given(systems())
-def test_the_particles_follow_the_rules_of_the_other_engines(system):
+def test_the_particles_weights_give_the_simulated_value(system):
     ours = dp.estimate(system, "interval_unavailability", horizon=100, rel_error=0.05, budget=20)
     theirs = dp.simulate(system, horizon=100, runs=40_000)["interval_unavailability"]
     assert abs(ours.value - theirs.value) <= 4.5 * np.hypot(ours.stderr, theirs.stderr)

@@ -144,3 +144,10 @@ def test_multi_bit_upsets_in_a_large_memory(wide):
     pairs = rows * horizon * row_rate**2 * interval / 2 * 0.3 * 71 / 72
     singles = rows * horizon * row_rate * wide / 100
     estimated((dp.System(ram), "unreliability", horizon, -math.expm1(-pairs - singles)), 0.1)
+
+
+def test_an_uncorrectable_error_is_one_event_of_an_activated_fault():
+    rank = DRAM("rank", code="secded", permanent={"row": 3000}, repair=dp.Constant(24))
+    trace = dp.simulate(dp.System(rank), horizon=1e7, runs=1, trace=True).trace
+    near(dp.analyze(trace)["mean_time_between_events"], 1 / (18 * 3e-6) + 24)
+    assert dp.fault_report(trace)["activation"].value == 1

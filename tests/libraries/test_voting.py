@@ -204,3 +204,62 @@ def test_a_cpu_that_is_back_before_the_vote_is_not_shut_off_as_late():
         [lambda cpu: 1] * 3, lambda cpus: [at(0.2, cpus[0], fm.Crash(duration=C(0.5)))]
     )
     assert spans(result) == [("cpu[0]", 0.2, 0.7)]
+
+
+def lanes_under(faults, horizon=9, shut_off=True):
+    """Three lanes that count, one a frame. Each fault is a kind of part, a lane, a time and a model."""
+    reboot = dp.Constant(1.5)
+    parts = {
+        "cpu": CPU("cpu", repair=reboot).copies(3),
+        "ram": Memory("ram", size=4, repair=dp.Constant(1000)).copies(3),
+        "link": Link("link", repair=reboot).copies(3),
+    }
+    lanes = [dp.Series(f"lane {k}", own) for k, own in enumerate(zip(*parts.values()))]
+    group, votes = NMR("nmr", lanes, shut_off=shut_off), []
+
+    def count(cpu):
+        cpu.memory.write(0, cpu.memory.read(0) + 1)
+        return cpu.memory.read(0)
+
+    def control(run):
+        while True:
+            votes.append((yield run[group].execute(1, count)))
+
+    injectors = [at(time, parts[kind][k], fault) for kind, k, time, fault in faults]
+    return run_once(group, control, horizon, injectors=injectors), votes
+
+
+def down_for(time):
+    return Crash(duration=dp.Constant(time))
+
+
+def test_a_reboot_does_not_cure_a_stuck_bit():
+    _, votes = lanes_under([("ram", 0, 0.5, StuckAt(address=0, bit=6, value=1))])
+    assert [k for k, vote in enumerate(votes) if vote.dissenters] == [0, 3, 6]
+
+
+@pytest.mark.parametrize("wrong", [0, 1])
+def test_a_lane_does_not_copy_one_that_was_outvoted(wrong):
+    faults = [("ram", wrong, 0.5, BitFlip(address=0, bit=4)), ("cpu", 2, 2.0, down_for(0.01))]
+    result, votes = lanes_under(faults[:1] + [("link", 2, 2.0, down_for(0))], shut_off=False)
+    assert [vote.value for vote in votes if vote.agreed][-1] == 9
+    assert result["failures"].value <= 1
+
+
+def test_when_all_lanes_have_been_down_the_newest_state_counts():
+    faults = [
+        ("cpu", 0, 0.5, down_for(4)),
+        ("link", 1, 4.1, down_for(0.5)),
+        ("link", 2, 4.2, down_for(0.5)),
+    ]
+    result, votes = lanes_under(faults)
+    values = [vote.value for vote in votes if vote.agreed]
+    assert values == list(range(1, len(values) + 1)) and len(values) > 4
+    assert result["failures"].value == 1  # the outage, and not again each job that it spoilt
+
+
+@pytest.mark.parametrize(("kind", "fault"), [("cpu", down_for(0.05)), ("link", MessageLoss())])
+def test_faults_that_keep_two_lanes_from_a_vote_are_blamed(kind, fault):
+    result, _ = lanes_under([(kind, 0, 0.2, fault), (kind, 1, 0.6, fault)], horizon=1.2)
+    assert result["failures"].value == 1
+    assert "failed" in dp.fault_report(result.trace).faults["outcome"].tolist()

@@ -36,22 +36,26 @@ def as_system(model: System | Analytical, horizon: float | None = None) -> Syste
         states.race(model, True, "")
     else:
         states.hold(model)
-    return states.system(model.name, model.time_unit)
+    return _system(states.net, states.up, model)
 
 
 class _States:
-    """A flag for each state of a model."""
+    """A flag for each state of a model. One that shares its `net` with others has a `prefix`."""
 
-    def __init__(self, model: MarkovChain | SemiMarkov) -> None:
+    def __init__(
+        self, model: MarkovChain | SemiMarkov, net: Net | None = None, prefix: str = ""
+    ) -> None:
         if len(model.states) > _MOST_STATES:
             raise InputError(
                 f"{model.name!r} has over {_MOST_STATES:,} states: simulate its System"
             )
-        self.model, self.net = model, Net()
-        self.at = [self.net.flag(f"state {i}") for i in range(len(model.states))]
+        self.model, self.net, self._prefix = model, net or Net(), prefix
+        self.at = [self.net.flag(f"{prefix}state {i}") for i in range(len(model.states))]
         starts = [(p, [self.at[i].set(1)]) for i, p in enumerate(model._initial) if p]
-        self.begun = self.net.flag("begun")
-        self.net.instant("begin", guard=~self.begun, effects=[self.begun.set(1)], outcomes=starts)
+        self.begun = self.net.flag(f"{prefix}begun")
+        self.net.instant(
+            f"{prefix}begin", guard=~self.begun, effects=[self.begun.set(1)], outcomes=starts
+        )
 
     def weighted(self, rates: Any) -> Expression:
         return self.net.sum(rate * flag for rate, flag in zip(rates.tolist(), self.at) if rate)
@@ -60,11 +64,14 @@ class _States:
         self, model: Any, name: str, delay: Any, guard: Any, i: int, j: int, more: Any = ()
     ) -> None:
         effects: list[Any] = [] if i == j else [self.at[i].set(0), self.at[j].set(1)]
-        effects += [
-            self.net.earn(r, x) for r, amounts in model._impulses.items() if (x := amounts[i, j])
-        ]
+        impulses = {} if self._prefix else model._impulses  # a hierarchy earns its submodels' means
+        effects += [self.net.earn(r, x) for r, amounts in impulses.items() if (x := amounts[i, j])]
         self.net.activity(
-            name, delay, guard=guard, effects=[*effects, *more], cause=str(model.states[j])
+            self._prefix + name,
+            delay,
+            guard=guard,
+            effects=[*effects, *more],
+            cause=f"{self._prefix}{model.states[j]}",
         )
 
     def race(self, chain: MarkovChain, during: Any, label: str) -> None:
@@ -86,10 +93,14 @@ class _States:
                 f"leave {i}", guard=undecided, outcomes=[(p, [b.set(1)]) for p, b in options]
             )
 
-    def system(self, name: str, time_unit: str) -> System:
-        up = ~self.net.any(flag for flag, down in zip(self.at, self.model._down) if down)
-        self.net.watch(name, up)
-        return System(self.net, up=up, name=name, time_unit=time_unit)
+    @property
+    def up(self) -> Expression:
+        return ~self.net.any(flag for flag, down in zip(self.at, self.model._down) if down)
+
+
+def _system(net: Net, up: Expression, model: Analytical) -> System:
+    net.watch(model.name, up)
+    return System(net, up=up, name=model.name, time_unit=model.time_unit)
 
 
 def _formula(model: Analytical, horizon: float | None) -> System:
@@ -106,27 +117,50 @@ def _formula(model: Analytical, horizon: float | None) -> System:
 
 
 def _hierarchy(model: Hierarchy, horizon: float | None) -> System:
-    """The parent, with each step's rates. What the submodels earn comes as its expected value."""
+    """Its parent with each step's rates, or else its submodels in series.
+
+    What the submodels earn comes as its expected value.
+    """
     if horizon is None:
         raise InputError("a hierarchy can be simulated only over a horizon")
-    edges = model._edges(np.array([horizon]))
-    steps = model._steps(edges)
-    states = _States(steps[0][0])
-    net, rates = states.net, defaultdict(list)
+    edges, net, rates = model._edges(np.array([horizon])), Net(), defaultdict(list)
+    inner = model._inner(edges)
+    parents = model._parents(inner, edges) if model._parent else []
+    states = _States(parents[0], net) if parents else None
     step = net.variable("step")
     net.activity("next step", Schedule(edges[1:-1]), effects=[step.add(1)])
-    for k, ((chain, earned), length) in enumerate(zip(steps, np.diff(edges))):
-        states.race(chain, step == k, f" in step {k}")
-        own = dict(chain._rewards)
+    for k, length in enumerate(np.diff(edges)):
+        own = dict(parents[k]._rewards) if states else {}
+        if states:
+            states.race(parents[k], step == k, f" in step {k}")
         if PERFORMANCE in own:
             own[LOSS] = own[PERFORMANCE].max() - own.pop(PERFORMANCE)
+        earned = model._earned(inner[k], {}, length)
+        earned.pop(PERFORMANCE, None)
         for reward, amount in earned.items():
             rates[reward].append(float(amount / length) * (step == k))
-            rates[reward] += [
-                x * (at & (step == k)) for x, at in zip(own.get(reward, []), states.at) if x
-            ]
+            flags = zip(own.get(reward, []), states.at if states else [])
+            rates[reward] += [x * (at & (step == k)) for x, at in flags if x]
     for reward, terms in rates.items():
         net.reward(reward, net.sum(terms))
     if LOSS in rates:
         net.reward(PERFORMANCE, model._best - net.sum(rates[LOSS]))
-    return states.system(model.name, model.time_unit)
+    return _system(net, states.up if states else _up(model, net, "", step, edges), model)
+
+
+def _up(
+    model: MarkovChain | Hierarchy, net: Net, prefix: str, step: Expression, edges: Any
+) -> Expression:
+    """Add a submodel, and return the condition that it is up."""
+    if isinstance(model, MarkovChain):
+        states = _States(model, net, prefix)
+        states.race(model, True, "")
+    elif model._parent is None:
+        inner = model.submodels.items()
+        return net.all([_up(one, net, f"{prefix}{label}: ", step, edges) for label, one in inner])
+    else:
+        parents = model._parents(model._inner(edges), edges)
+        states = _States(parents[0], net, prefix)
+        for k, parent in enumerate(parents):
+            states.race(parent, step == k, f" in step {k}")
+    return states.up
