@@ -8,6 +8,7 @@ import sys
 
 import campaigns
 import cluster
+import exact
 import features
 import field
 import injection
@@ -42,6 +43,9 @@ SECTIONS = [
         rare.processes,
         rare.forking,
         solvers.chains,
+        exact.machines,
+        exact.dated,
+        exact.banded,
         trees.trees,
         field.logs,
         field.snapshots,

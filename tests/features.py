@@ -9,6 +9,7 @@ from faultmodels import Crash, Hang
 
 HORIZON = 120  # hours, at which several periodic events are due
 MEASURES = ("unreliability", "interval_unavailability", "point_unavailability", "failures")
+MEANINGLESS = [("beta factor", "mutual exclusion"), ("shocks", "mutual exclusion")]
 FEATURES = {}
 
 

@@ -1,5 +1,7 @@
 """Systems whose answers are known from elsewhere. The tests and the benchmarks share them."""
 
+import random
+
 import depend as dp
 from components import Server
 from scenarios import database, disk_array

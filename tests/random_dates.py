@@ -63,7 +63,7 @@ def case(seed):
 def verdicts(seed, runs):
     """For each measure: "agrees", "disagrees" or "refused", by limits that hold but once in a million."""
     system, horizon = case(seed)
-    campaign = dp.simulate(system, horizon=horizon, runs=runs, seed=seed)
+    limits = dp.simulate(system, horizon=horizon, runs=runs, seed=seed)._at(1 - 1e-6)
     found = {}
     for measure in MEASURES:
         try:
@@ -71,9 +71,7 @@ def verdicts(seed, runs):
         except (dp.NotMarkovianError, dp.SolverError):
             found[measure] = "refused"
             continue
-        simulated = campaign[measure]
-        # A run's share of time down is a sum of rounded times. A chance may be too small to be seen.
-        unseen = 1e-11 if measure == "interval_unavailability" else 14 / runs
-        is_near = abs(exact - simulated.value) <= 5 * simulated.stderr + unseen
+        # A run's time down is a sum of rounded times.
+        is_near = limits[measure].low - 1e-13 <= exact <= limits[measure].high + 1e-13
         found[measure] = "agrees" if is_near else "disagrees"
     return found

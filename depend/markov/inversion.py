@@ -29,10 +29,8 @@ def invert(
     transform: Callable[[Any], Any], time: float, moves: Sequence[Move], scale: float = 1.0
 ) -> float:
     """`scale` is about the most that the function could be."""
-    terms, found = (
-        _FEWEST_TERMS + math.ceil(2 * _bandwidth(moves, time) * time / math.pi),
-        list[complex](),
-    )
+    terms = _FEWEST_TERMS + math.ceil(2 * _bandwidth(moves, time) * time / math.pi)
+    found: list[complex] = []
     dampings = (16.0, 18.0)  # whose errors of aliasing differ too
     while _is_affordable(moves, terms, time):
         found.append(_series(transform, time, dampings[len(found) % 2], terms))

@@ -17,6 +17,7 @@ from depend.stats.distribution import Floats
 
 _MOST_DENSE = 3000
 _MOST_SQUARED, _MANY_TIMES = 400, 3
+_SPARSE_FROM = 100  # states, from which the first powers are quicker with a sparse matrix
 _JUMPS_AT_ONCE = 2000.0
 _MOST_WORK = 2e11
 _SETTLED = 1e-10  # the most by which states differ in their growth over one piece
@@ -33,9 +34,7 @@ def evolve(
     steps = np.diff([0.0, *times])
     size, fastest = len(initial), row_sums(rates).max(initial=0.0)
     distinct = len(np.unique(np.round(np.log(steps[steps > 0]), 9)))
-    dense_work = distinct * 70 * size**3 / 15
-    sparse_work = (fastest * steps.sum() + 100 * len(steps)) * (rates.nnz + 3 * size)
-    dense = size <= 40 or (size <= _MOST_DENSE and dense_work < sparse_work)
+    dense = size <= 40 or is_stiff(rates, steps.sum(), len(steps), distinct)
     stepper = _Squaring(rates) if dense else _Uniformization(rates)
     now, spent = initial, np.zeros(size)
     for step in steps:
@@ -43,6 +42,13 @@ def evolve(
             now, more = stepper.advance(now, step) if fastest else (now, now * step)
             spent = more if separately else spent + more
         yield now, spent
+
+
+def is_stiff(rates: Any, time: float, steps: int = 1, distinct: int = 1) -> bool:
+    """Whether squaring a matrix for each of the `distinct` steps is less work than uniformization."""
+    size, fastest = rates.shape[0], row_sums(rates).max(initial=0.0)
+    sparse_work = (fastest * time + 100 * steps) * (rates.nnz + 3 * size)
+    return bool(size <= _MOST_DENSE and distinct * 70 * size**3 / 15 < sparse_work)
 
 
 def chances_at(rates: Any, initial: Floats, times: Floats) -> Floats:
@@ -65,7 +71,7 @@ def chances_at(rates: Any, initial: Floats, times: Floats) -> Floats:
         powers.append(powers[-1] @ jump)
     k, mean = np.arange(len(powers)), fastest * rest[:, None]
     found = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)) @ np.array(powers)
-    moved = exponentials(rates.toarray(), step)[0]
+    moved = exponentials(rates.toarray(), step, np.zeros((size, 0)))[0]
     while digits.any():
         digits, odd = np.divmod(digits, 2)
         found[odd > 0] = found[odd > 0] @ moved
@@ -75,18 +81,23 @@ def chances_at(rates: Any, initial: Floats, times: Floats) -> Floats:
     return found
 
 
-def exponentials(rates: Floats, time: float) -> tuple[Floats, Floats]:
-    """exp(Qt) and its integral, by squaring, so that the cost grows with log(rate * time)."""
+def exponentials(
+    rates: Floats, time: float, earning: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """exp(Qt), and its integral times any `earning`. By squaring, the cost grows with log(rate * time)."""
     size, leaving = len(rates), rates.sum(1)
     fastest = leaving.max() or 1 / time
     squarings = max(math.ceil(math.log2(max(2 * fastest * time, size))), 0)
     jump = (rates + np.diag(fastest - leaving)) / fastest
+    if size > _SPARSE_FROM and np.count_nonzero(jump) < size**2 / 20:
+        jump = sparse.csr_array(jump)
     weights, tails = _poisson(fastest * time / 2**squarings, 22)
     power, moved, spent = np.eye(size), np.zeros_like(rates), np.zeros_like(rates)
     for weight, tail in zip(weights, tails):
         moved += weight * power
         spent += tail / fastest * power
         power = power @ jump
+    spent = spent if earning is None else spent @ earning
     for _ in range(squarings):
         moved[moved < 1e-150 if size > 200 else moved < 1e-300] = 0.0  # denormals are slow
         spent += moved @ spent

@@ -9,6 +9,7 @@ from support import C, E, at, near, run_once, spans
 import depend as dp
 import faultmodels as fm
 from components import CPU, NMR, Link, Memory, Voter
+from faultmodels import BitFlip, Crash, MessageLoss, StuckAt
 
 PLUS_ONE = fm.WrongValue(change=lambda value, random: value + 1)
 
@@ -206,7 +207,7 @@ def test_a_cpu_that_is_back_before_the_vote_is_not_shut_off_as_late():
     assert spans(result) == [("cpu[0]", 0.2, 0.7)]
 
 
-def lanes_under(faults, horizon=9, shut_off=True):
+def lanes_under(faults, horizon=9, shut_off=True, pause=0):
     """Three lanes that count, one a frame. Each fault is a kind of part, a lane, a time and a model."""
     reboot = dp.Constant(1.5)
     parts = {
@@ -224,6 +225,7 @@ def lanes_under(faults, horizon=9, shut_off=True):
     def control(run):
         while True:
             votes.append((yield run[group].execute(1, count)))
+            yield run.env.timeout(pause)
 
     injectors = [at(time, parts[kind][k], fault) for kind, k, time, fault in faults]
     return run_once(group, control, horizon, injectors=injectors), votes
@@ -240,10 +242,10 @@ def test_a_reboot_does_not_cure_a_stuck_bit():
 
 @pytest.mark.parametrize("wrong", [0, 1])
 def test_a_lane_does_not_copy_one_that_was_outvoted(wrong):
-    faults = [("ram", wrong, 0.5, BitFlip(address=0, bit=4)), ("cpu", 2, 2.0, down_for(0.01))]
-    result, votes = lanes_under(faults[:1] + [("link", 2, 2.0, down_for(0))], shut_off=False)
-    assert [vote.value for vote in votes if vote.agreed][-1] == 9
-    assert result["failures"].value <= 1
+    faults = [("ram", wrong, 0.5, BitFlip(address=0, bit=4)), ("cpu", 2, 1.1, down_for(0.1))]
+    result, votes = lanes_under(faults, shut_off=False, pause=1)
+    assert [vote.value for vote in votes] == [1, 2, 3, 4, 5]
+    assert result["failures"].value == 0
 
 
 def test_when_all_lanes_have_been_down_the_newest_state_counts():

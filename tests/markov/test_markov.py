@@ -175,7 +175,8 @@ def test_a_semi_markov_process_over_time():
 def test_a_jump_in_time_is_refused_not_smoothed():
     step = dp.SemiMarkov({("up", "down"): (1, C(value=10))}, down=["down"])
     with pytest.raises(dp.SolverError, match="did not converge"):
-        dp.solve(step, "unreliability", horizon=10.1)
+        dp.solve(step, "unreliability", horizon=10)
+    assert dp.solve(step, "unreliability", horizon=10.1) == exact(1, 1e-4)
 
 
 @pytest.mark.parametrize(

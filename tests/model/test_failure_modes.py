@@ -122,9 +122,10 @@ def test_a_planned_outage_is_covered_and_a_failure_may_not_be():
     units = dp.Component("n", failure=E(mean=1e9), repair=E(mean=1)).copies(2)
     policy = dp.BlockReplacement("b", units, interval=100, staggered=True, duration=1)
     system = dp.System(Server("s", units, coverage=0.5), maintenance=[policy])
-    # One unit serves throughout, and for 19 hours it has no spare.
+    # One unit serves throughout. For 19 hours it has no spare, and then any failure counts.
+    # So does one of the spare, in the hour before each of those.
     assert dp.solve(system, "unreliability", horizon=999) == exact(
-        (0.5 * 999 + 0.5 * 38) / 1e9, 0.01
+        (0.5 * 999 + 0.5 * 19 + 19) / 1e9, 0.01
     )
 
 

@@ -4,13 +4,12 @@ import functools
 import itertools
 
 import pytest
-from features import FEATURES, HORIZON, MEASURES, hours, random, system_with
+from features import FEATURES, HORIZON, MEANINGLESS, MEASURES, hours, random, system_with
 from manual import ROOT
 
 import depend as dp
 
 PAIRS = list(itertools.combinations(FEATURES, 2))
-MEANINGLESS = [("beta factor", "mutual exclusion"), ("shocks", "mutual exclusion")]
 RUNS = 4000
 
 

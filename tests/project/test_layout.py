@@ -44,7 +44,13 @@ def private_names(paths, defined):
 def test_a_library_uses_no_private_name_of_depend(package):
     own = list((ROOT / package).glob("*.py"))
     of_simpy = private_names(Path(simpy.__file__).parent.rglob("*.py"), defined=True)
-    assert private_names(own, False) - private_names(own, True) - of_simpy - {"_make"} == set()
+    assert (
+        private_names(own, False)
+        - private_names(own, True)
+        - of_simpy
+        - {"_make", "_replace", "_fields"}
+        == set()
+    )
     text = "".join(path.read_text("utf-8") for path in own)
     assert re.findall(r"\b(?:_?dp|net|unit|run|site|fault)\._[a-z]\w*", text) == []
 

@@ -5,6 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
+import features
 import interface
 import pandas as pd
 import pytest
@@ -14,6 +15,8 @@ import typer
 import depend as dp
 from components import Server
 from depend.engines.rare.replay import names
+from depend.execution.fingerprint import fingerprint
+from depend.model.system import as_translated, corrections_since
 from scenarios import tmr
 
 STORED = Path(__file__).parents[1] / "fixtures" / "version-1"
@@ -182,3 +185,32 @@ def test_a_fault_dictionary_of_release_0_2():
     found = dp.FaultDictionary.load(SECOND / "dictionary.json")
     assert found.outcomes == {"masked": 0.5, "crash": 0.25, "silent corruption": 0.25}
     assert (found.patterns, found.source) == ({2: 1.0, 0x10: 3.0}, "counter")
+
+
+def test_each_pair_of_features_has_its_released_net_or_a_correction():
+    released, same = json.loads((SECOND / "fingerprints.json").read_text("utf-8")), 0
+    for names, digest in released.items():
+        if tuple(pair := names.split("+")) in features.MEANINGLESS:
+            continue
+        system = features.system_with(*pair)
+        is_same = fingerprint(as_translated(system, 2, features.HORIZON)).startswith(digest)
+        assert is_same or corrections_since(system, 2), names
+        same += is_same
+    assert same > 0.75 * len(released)
+
+
+def test_a_mission_of_release_0_2_extends_unless_the_time_after_it_counts(tmp_path):
+    options = {
+        "horizon": 5,
+        "runs": 8,
+        "out": shutil.copytree(SECOND / "mission", tmp_path / "within"),
+    }
+    assert dp.simulate(stored_models.with_a_mission(), **options).runs == 8
+    options |= {
+        "horizon": 50,
+        "out": shutil.copytree(SECOND / "after_a_mission", tmp_path / "after"),
+    }
+    with pytest.raises(
+        dp.InputError, match="corrected since it was stored. Components now go on ageing"
+    ):
+        dp.simulate(stored_models.with_a_mission(), **options)

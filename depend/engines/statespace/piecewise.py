@@ -18,7 +18,7 @@ from depend.markov import longrun
 from depend.markov.analytical import Analytical
 from depend.markov.chain import MarkovChain
 from depend.markov.states import without_loops
-from depend.markov.transient import chances_at, evolve, exponentials
+from depend.markov.transient import chances_at, evolve, exponentials, is_stiff
 from depend.model.system import System, lowered
 from depend.stats.distribution import Floats
 from depend.stats.measure_names import LONG_RUN, OVER_HORIZON, POINT
@@ -43,7 +43,7 @@ class Piecewise(Analytical):
         mass, now = stepper.start(), Fraction(0)
         count = _TRIED if self._clockwork.follow_ons else 0
         for time, event, _ in itertools.islice(self._clockwork.events(), count):
-            mass, now = stepper.through(mass, [(float(time - now), event)]), time
+            mass, now = stepper.fire(stepper.spread(mass) if time > now else mass, event), time
 
     def _measures(self) -> Sequence[str]:
         return (*OVER_HORIZON, *LONG_RUN, *self._rewards)
@@ -267,17 +267,23 @@ class _Stepper:
         if time <= 0:
             return mass
         chances = self.widened(mass.chances)
-        if self._size > _DENSE and len(chances) == 1:
+        if self._size > _DENSE and len(chances) == 1 and not is_stiff(self.chain._rates, time):
             ((now, spent),) = evolve(self.chain._rates, chances[0], [time])
             return _Mass(now[None], mass.totals + spent @ self.earning)
         time = float(f"{time:.13e}")  # so that rounding does not tell equal waits apart
         if time not in self._waits:
             if len(self._waits) * self._size**2 > 5e7:
                 self._waits.clear()
-            moved, spent = exponentials(self.chain._rates.toarray(), time)
-            self._waits[time] = moved, spent @ self.earning
+            self._waits[time] = exponentials(self.chain._rates.toarray(), time, self.earning)
         moved, earned = self._waits[time]
         return _Mass(chances @ moved, mass.totals + chances @ earned)
+
+    def spread(self, mass: _Mass) -> _Mass:
+        """A mass of 1 in each state that any wait could lead to."""
+        reached, before = self.widened(mass.chances)[0] > 0, 0
+        while reached.sum() > before:
+            reached, before = reached | (self.chain._rates.T @ reached > 0), reached.sum()
+        return _Mass(reached[None].astype(float), mass.totals)
 
     def after(self, mass: _Mass, waits: Floats) -> Floats:
         """A row of chances for each of many `waits`."""

@@ -105,7 +105,7 @@ class _Wear(NamedTuple):
 
 
 def _add_all_stages(net: Builder) -> None:
-    for part in net._parts.values():
+    for part in (unit.component for unit in net._units.values()):
         if isinstance(part, InspectedEvent):
             with net.within(part):
                 part._add_stages(net)
