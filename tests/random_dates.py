@@ -63,7 +63,8 @@ def case(seed):
 def verdicts(seed, runs):
     """For each measure: "agrees", "disagrees" or "refused", by limits that hold but once in a million."""
     system, horizon = case(seed)
-    limits = dp.simulate(system, horizon=horizon, runs=runs, seed=seed)._at(1 - 1e-6)
+    campaign, level = dp.simulate(system, horizon=horizon, runs=runs, seed=seed), 1 - 1e-6
+    limits = campaign._at(level) | {"point_unavailability": campaign._point(level)}
     found = {}
     for measure in MEASURES:
         try:

@@ -103,11 +103,5 @@ def with_a_score():
     return dp.System(dp.Component("part"), processes=[walk])
 
 
-def with_a_mission():
-    unit = dp.Component("unit", failure=dp.Exponential(mean=20))
-    mission = dp.PhasedMission("mission", [dp.Phase("launch", 5, unit, ageing=3)])
-    return dp.System(dp.Series("all", [mission, unit]))
-
-
 BUILDS_0_2 = [*BUILDS, with_a_voter, with_maintenance, with_many_spares]
 ESTIMATED_0_2 = [with_rare_faults, with_a_score]

@@ -189,14 +189,20 @@ def test_a_fault_dictionary_of_release_0_2():
 
 def test_each_pair_of_features_has_its_released_net_or_a_correction():
     released, same = json.loads((SECOND / "fingerprints.json").read_text("utf-8")), 0
-    for names, digest in released.items():
-        if tuple(pair := names.split("+")) in features.MEANINGLESS:
+    for key, digest in released.items():
+        if tuple(pair := key.split("+")) in features.MEANINGLESS:
             continue
         system = features.system_with(*pair)
         is_same = fingerprint(as_translated(system, 2, features.HORIZON)).startswith(digest)
-        assert is_same or corrections_since(system, 2), names
+        assert is_same or corrections_since(system, 2), key
         same += is_same
     assert same > 0.75 * len(released)
+
+
+def with_a_mission():
+    unit = dp.Component("unit", failure=dp.Exponential(mean=20))
+    mission = dp.PhasedMission("mission", [dp.Phase("launch", 5, unit, ageing=3)])
+    return dp.System(dp.Series("all", [mission, unit]))
 
 
 def test_a_mission_of_release_0_2_extends_unless_the_time_after_it_counts(tmp_path):
@@ -205,7 +211,7 @@ def test_a_mission_of_release_0_2_extends_unless_the_time_after_it_counts(tmp_pa
         "runs": 8,
         "out": shutil.copytree(SECOND / "mission", tmp_path / "within"),
     }
-    assert dp.simulate(stored_models.with_a_mission(), **options).runs == 8
+    assert dp.simulate(with_a_mission(), **options).runs == 8
     options |= {
         "horizon": 50,
         "out": shutil.copytree(SECOND / "after_a_mission", tmp_path / "after"),
@@ -213,4 +219,4 @@ def test_a_mission_of_release_0_2_extends_unless_the_time_after_it_counts(tmp_pa
     with pytest.raises(
         dp.InputError, match="corrected since it was stored. Components now go on ageing"
     ):
-        dp.simulate(stored_models.with_a_mission(), **options)
+        dp.simulate(with_a_mission(), **options)
