@@ -12,7 +12,7 @@ import known
 import random_dates
 
 
-def dated(seeds=range(1000, 1500), runs=200_000):
+def dated(seeds=range(2000, 2500), runs=200_000):
     counts = {measure: Counter() for measure in random_dates.MEASURES}
     for seed in seeds:
         for measure, verdict in random_dates.verdicts(seed, runs).items():

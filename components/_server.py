@@ -38,7 +38,8 @@ class Server(dp.Group):
         How long the server is down after a loss that is not. Without it, that is until the unit is
         back.
     repair_after : int, default 1
-        Repairs wait until this many units have failed, or until the server is down for lack of one.
+        Repairs wait until this many units are known to have failed, or until the server is down for
+        lack of one.
     repair_delay : DistributionLike, optional
         A further wait before those repairs begin.
 
@@ -155,7 +156,14 @@ class Server(dp.Group):
         if self.repair_after == 1 and self.repair_delay is None:
             return
         units = [net.unit(part) for part in self.parts]
-        broken, called = net.sum(unit.broken for unit in units), net.flag(f"{self.name} in service")
+        broken, called = (
+            net.sum(unit.detected for unit in units),
+            net.flag(f"{self.name} in service"),
+        )
+        if any(unit.is_tested for unit in units):
+            net.corrected(
+                "A Server now calls for repair only for the failures that have been found"
+            )
         enough = min(self.repair_after, len(units) - self.needed + 1)
         due = broken >= enough
         if enough > 1 and (stuck := self._stuck(net, seats)):
@@ -180,7 +188,7 @@ class Server(dp.Group):
         """The ways of being down, with too few units broken for a call, that a repair could end."""
         ways: list[dp.Expression] = []
         if self.coverage < 1 and self.recovery is None:
-            ways += [s.uncovered & net.unit(part).broken for s, part in zip(seats, self.parts)]
+            ways += [s.uncovered & net.unit(part).detected for s, part in zip(seats, self.parts)]
         # That sum is always 1 for a unit that has no outages but its failures.
         if not all((net.up(part) + net.unit(part).broken).is_constant for part in self.parts):
             ways.append(net.sum(net.up(part) for part in self.parts) < self.needed)

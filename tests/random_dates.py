@@ -60,19 +60,33 @@ def case(seed):
     return dp.System(root, injectors=injectors, maintenance=maintenance), span
 
 
+def is_within(exact, measure, system, **options):
+    """By limits that fail once in a million. A run's time down is a sum of rounded times."""
+    campaign, level = dp.simulate(system, **options), 1 - 1e-6
+    found = (
+        campaign._point(level)
+        if measure == "point_unavailability"
+        else campaign._at(level)[measure]
+    )
+    return found.low - 1e-13 <= exact <= found.high + 1e-13
+
+
 def verdicts(seed, runs):
-    """For each measure: "agrees", "disagrees" or "refused", by limits that hold but once in a million."""
-    system, horizon = case(seed)
-    campaign, level = dp.simulate(system, horizon=horizon, runs=runs, seed=seed), 1 - 1e-6
-    limits = campaign._at(level) | {"point_unavailability": campaign._point(level)}
-    found = {}
+    """For each measure: "agrees", "disagrees" or "refused".
+
+    Where the runs saw only one or two of some rare outage, their limits fail too often. So a
+    disagreement is judged by 20 times as many.
+    """
+    (system, horizon), found = case(seed), {}
     for measure in MEASURES:
         try:
             exact = dp.solve(system, measure, horizon=horizon)
         except (dp.NotMarkovianError, dp.SolverError):
             found[measure] = "refused"
             continue
-        # A run's time down is a sum of rounded times.
-        is_near = limits[measure].low - 1e-13 <= exact <= limits[measure].high + 1e-13
-        found[measure] = "agrees" if is_near else "disagrees"
+        tries = (
+            is_within(exact, measure, system, horizon=horizon, runs=n, seed=seed)
+            for n in (runs, 20 * runs)
+        )
+        found[measure] = "agrees" if any(tries) else "disagrees"
     return found

@@ -2,8 +2,8 @@
 
 In floating point, 120 months of 1/12 year come to more than 10 years. A test that is due at the
 horizon would be lost, and two dates that coincide would fall in either order. But all sums of a
-net's fixed times are multiples of one tick. So the engines put any end that lies within rounding of
-a tick onto it, and no error builds up.
+net's fixed times are multiples of one tick. So the engines put the end of a fixed time onto a
+tick if it lies within rounding of one, and no error builds up.
 """
 
 import math

@@ -43,6 +43,7 @@ class Wiring:
     ) -> None:
         self.ticks = lattice_of(net)
         net = with_schedules_on(net, self.ticks) if self.ticks else net
+        self.is_on_lattice = [bool(self.ticks) and has_fixed_times(a) for a in net.activities]
         self.net, self._every_node = net, every_node or bool(net.behaviour)
         self.nodes = list(net.nodes)
         self.first_sum = len(self.nodes)
@@ -124,7 +125,7 @@ class Wiring:
                 isinstance(activity.delay, Distribution)
                 and (activity.crew < 0 or (crews and self.values[node] != wanted))
                 and not activity.speed
-                and not (self.ticks and has_fixed_times(activity))
+                and not self.is_on_lattice[a]
             )
             if (
                 plain

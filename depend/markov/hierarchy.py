@@ -26,13 +26,14 @@ _FINER, _FEWEST, _WARNED = (
     64,
     0.01,
 )  # the check: steps in each, and in all; and the relative change
+_EARLY_HALVINGS = 20
 _SLOW = 1e-12  # events in a step
 
 
 class Hierarchy(Analytical):
     """A hierarchical Markov model: a parent chain fed by the equivalent rates of its submodels.
 
-    The submodels are taken as independent. With the default parent every measure is exact. A parent
+    The submodels are taken as independent. With the default parent its measures are exact. A parent
     of your own sees only equivalent rates, which are held for a `step`. They keep a submodel's
     downtime and failures, but not the time to its first failure. A warning says where that matters.
 
@@ -175,7 +176,9 @@ class Hierarchy(Analytical):
             )
         edges = np.unique([*np.arange(0, times[-1], self.step), *times])
         between = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(finer) / finer
-        return np.append(between, edges[-1])
+        # A parent's rates most often change fast just after the start, as in a burn-in.
+        early = edges[1] * 2.0 ** -np.arange(0, _EARLY_HALVINGS, 0.25) if finer > 1 else []
+        return np.unique([*between.ravel(), *early, edges[-1]])
 
     @property
     def _is_exact(self) -> bool:
@@ -259,6 +262,13 @@ class Hierarchy(Analytical):
             for doubt in self._doubts(measure, times, found):
                 warn(doubt)
         return found
+
+    def _complement(self, measure: str, horizon: float | None) -> float:
+        if measure == "unreliability" and self._parent is None:
+            return math.prod(
+                model._solve("reliability", horizon) for model in self.submodels.values()
+            )
+        return super()._complement(measure, horizon)
 
     def _stepped(self, measure: str, times: Floats, finer: int = 1) -> Floats:
         edges = self._edges(times, finer)

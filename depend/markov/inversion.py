@@ -31,7 +31,7 @@ def invert(
     """`scale` is about the most that the function could be."""
     terms = _FEWEST_TERMS + math.ceil(2 * _bandwidth(moves, time) * time / math.pi)
     found: list[complex] = []
-    dampings = (16.0, 18.0)  # whose errors of aliasing differ too
+    dampings = (19.0, 21.0)  # whose errors of aliasing differ too
     while _is_affordable(moves, terms, time):
         found.append(_series(transform, time, dampings[len(found) % 2], terms))
         if len(found) > 1:
@@ -42,7 +42,7 @@ def invert(
                 return value
             if error <= _NOISE * scale and len(found) > 2:
                 warn(f"The solution at time {time:g} is good only to about {error:.0e}.")
-                return value if abs(value) > error else 0.0
+                return value if abs(value) > 3 * error else 0.0
         terms *= 2
     seen = f" ({found[-2].real:.6g} or {found[-1].real:.6g})" if len(found) > 1 else ""
     raise SolverError(

@@ -367,6 +367,15 @@ class SemiMarkov(StateModel, Analytical):
         totals = [invert(transform, time, self._moves, scale) for time, scale in zip(times, scales)]
         return self._scaled(measure, np.array(totals), times)
 
+    def _complement(self, measure: str, horizon: float | None) -> float:
+        """By the process whose up and down states are exchanged, since a difference from 1 is only noise."""
+        if measure in LONG_RUN:
+            return self._chain._complement(measure, horizon)
+        downs = [state for state, down in zip(self.states, self._down) if down]
+        exchanged = self.absorbing(downs if measure == "unreliability" else [])
+        exchanged._down = ~self._down
+        return exchanged._solve(POINT if measure == "unreliability" else measure, horizon)
+
     def _counted(self, measure: str) -> tuple[Floats, Floats]:
         """What a measure gains in each state per unit of time, and on each transition."""
         nothing = np.zeros((len(self.states),) * 2)
@@ -381,4 +390,5 @@ class SemiMarkov(StateModel, Analytical):
     def _scaled(self, measure: str, totals: Floats, times: Floats) -> Floats:
         if measure == "failures":
             return totals + self._initial[self._down].sum()
-        return totals if measure == POINT else totals / times
+        found = totals if measure == POINT else totals / times
+        return found if measure in self._rewards else np.clip(found, 0.0, 1.0)

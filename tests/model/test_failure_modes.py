@@ -170,3 +170,30 @@ def test_a_policy_must_do_something_and_in_time():
 
     with pytest.raises(dp.InputError, match="on_repair of 'u.0.' came after"):
         mttf(PAIR[0], parts=[Late("late")], maintenance=[looks(PAIR[:1])])
+
+
+def test_a_hidden_failure_calls_for_no_repair():
+    """The pair is renewed at the first test after its second failure."""
+    pair = dp.Component("u", failure=E(mean=100), repair=E(mean=1e-9)).copies(2)
+    system = dp.System(
+        Server("s", pair, repair_after=2), maintenance=[dp.ProofTest("t", pair, interval=100)]
+    )
+    cycle = 100 * sum(1 - (-math.expm1(-k)) ** 2 for k in range(50))
+    assert dp.solve(system, "unavailability") == exact(1 - 150 / cycle, 1e-7)
+
+
+@pytest.mark.parametrize("duration", [None, 4])
+def test_the_order_of_the_policies_changes_nothing(duration):
+    unit = dp.Component("u", failure=E(mean=50), repair=E(mean=5))
+    policies = [
+        dp.Inspection(
+            "look", [unit], interval=25, onset=E(mean=60), replacement_cost=9, duration=30
+        ),
+        dp.Inspection("glance", [unit], interval=10, onset=E(mean=60), detection=0.5, first=1),
+        dp.ProofTest("test", [unit], interval=25),
+        dp.BlockReplacement("block", [unit], interval=50, duration=duration),
+        dp.SpareStock("stock", [unit], size=0, lead_time=E(mean=20), cost=2),
+    ]
+    orders = (dp.System(unit, maintenance=order) for order in (policies, policies[::-1]))
+    costs = [dp.solve(system, "cost", horizon=120) for system in orders]
+    assert costs[0] == exact(costs[1]) != 0

@@ -255,3 +255,42 @@ except dp.SolverError as error:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "memory" in done.stdout, done.stderr
+
+
+def test_small_complements_are_found_directly():
+    life = dp.SemiMarkov({("u", "d"): (1, dp.Weibull(shape=2, scale=1000))}, down=["d"])
+    assert dp.solve(life, "reliability", horizon=3500) == exact(math.exp(-12.25), 1e-4)
+    assert dp.solve(dp.Hierarchy({"a": DEAD}), "reliability", horizon=40_000) == exact(
+        math.exp(-40)
+    )
+
+
+def test_a_parent_s_burn_in_is_noticed():
+    def parent(rates, time):
+        return dp.MarkovChain({("u", "d"): 1e-6 + 1e-3 * math.exp(-time / 12)}, down=["d"])
+
+    with pytest.warns(dp.DependWarning, match=r"Shorter steps give 0\.054"):
+        dp.solve(dp.Hierarchy({}, parent=parent), "unreliability", horizon="5 y")
+
+
+def test_stages_are_not_trusted_near_the_end_of_a_fixed_repair():
+    valve = dp.Component("c", failure=E(mean=1000), repair=C(8))
+    system = dp.System(
+        valve, maintenance=[dp.ProofTest("t", [valve], interval=500, diagnostic_coverage=0.9)]
+    )
+    for horizon in (7, 507):
+        with pytest.raises(dp.NotMarkovianError, match="can begin at any time"):
+            dp.solve(system, "point_unavailability", horizon=horizon)
+
+
+def test_one_parameter_that_cannot_be_moved_leaves_the_others():
+    def build(life="1000 y", stroke=730.0):
+        valve = dp.Component("v", failure=E(mean=life))
+        tests = [
+            dp.ProofTest("part", [valve], interval=stroke, coverage=0.5),
+            dp.ProofTest("full", [valve], interval=8760),
+        ]
+        return dp.System(valve, maintenance=tests)
+
+    with pytest.warns(dp.DependWarning, match="By stroke, the values beside 730 cannot be solved"):
+        assert dp.sensitivity(build, "unavailability")["elasticity"][0] == exact(-1, 1e-3)

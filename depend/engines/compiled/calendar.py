@@ -46,7 +46,7 @@ def update_calendar(s: State, slot: int) -> None:
 @inline
 def set_due(m: Model, s: State, a: int, time: float) -> None:
     slot = m.activities[a].slot
-    if m.shape[0].ticks:
+    if m.activities[a].is_on_lattice:
         time = max(on_lattice(time, m.shape[0].ticks), s.head[0].now)
     s.due[slot], s.who[slot] = as_bits(time), a
     if (

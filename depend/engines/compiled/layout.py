@@ -41,6 +41,7 @@ class ActivityRow:
     lot: I4  # where the tree of its lot begins among the terms, or -1
     wanted: U1
     timing: U1
+    is_on_lattice: U1
 
 
 class OutcomeRow:

@@ -85,6 +85,7 @@ def model_of(wiring: Wiring, trace: bool) -> Model:
                 lot,
                 wanted,
                 timing,
+                wiring.is_on_lattice[index],
             )
         )
     edge = [0, *itertools.accumulate(map(len, wiring.edges))]

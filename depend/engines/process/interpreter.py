@@ -322,7 +322,7 @@ class Interpreter:
         end.work, end.age, end.since, end.rate = work, age, self.now, rate
         if due < 0:
             due = self.now + max(work - age, 0.0) / rate if rate > 0 else inf
-        if self.lists.wiring.ticks and due < inf:
+        if self.lists.wiring.is_on_lattice[a] and due < inf:
             due = max(self._without_drift(due), self.now)
         end.due = due
         if due < inf:

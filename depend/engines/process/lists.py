@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from depend.engines.batch import SYSTEM
-from depend.engines.lattice import has_fixed_times
 from depend.engines.variates import draws
 from depend.engines.wiring import Wiring
 from depend.model.activities import Effect, Extend, Note, Schedule
@@ -55,10 +54,7 @@ class NetLists:
         ]
         drawn = [not isinstance(a.delay, Schedule | None) for a in net.activities]
         self.plain = [
-            drawn[a]
-            and activity.crew < 0
-            and not activity.speed
-            and not (wiring.ticks and has_fixed_times(activity))
+            drawn[a] and activity.crew < 0 and not activity.speed and not wiring.is_on_lattice[a]
             for a, activity in enumerate(net.activities)
         ] + [False] * (wiring.watcher_count - len(drawn))
         self.thresholds: list[Any] = [

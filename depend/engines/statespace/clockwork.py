@@ -211,6 +211,6 @@ class Clockwork:
             if len(seen) > _LONGEST_CYCLE:
                 raise SolverError(
                     f"the events at fixed times do not repeat within {_LONGEST_CYCLE:,} of them. "
-                    "Give a measure over a horizon, or intervals that have a common multiple"
+                    "Give a measure over a horizon, or keep the intervals to small multiples of one time"
                 )
         return steps, []

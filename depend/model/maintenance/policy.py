@@ -53,7 +53,7 @@ class Maintenance(Part):
 
     targets: Sequence[Part]
 
-    _rank_before: ClassVar[int] = 1  # after the parts that say when a unit can be maintained
+    _rank_before: ClassVar[int] = 2  # after the parts that say when a unit can be maintained
     _rank_after: ClassVar[int] = -1  # before the units' renewals are declared
 
     def __post_init__(self) -> None:

@@ -1,13 +1,14 @@
 """Replacing a component before it fails: by its age, by the calendar or by its condition."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import ClassVar, cast
 
 from depend._util import checks
 from depend._util.units import Time
 from depend.errors import InputError
 from depend.model.activities import Effect
 from depend.model.builder import COST, Builder
+from depend.model.expressions import Expression, Variable
 from depend.model.maintenance.policy import Maintenance, Periodic
 from depend.model.unit import Unit
 from depend.stats.composite import as_distribution
@@ -117,6 +118,10 @@ class BlockReplacement(Periodic):
 
     duration: DistributionLike | Time | None = None
 
+    _rank_before: ClassVar[int] = (
+        1  # so that it comes before a test or an inspection that is due too
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_time("duration")
@@ -187,7 +192,7 @@ class Inspection(Periodic):
         self._need("failure")
 
     def before_declare(self, net: Builder) -> None:
-        visits: list[list[Effect]] = []
+        visits = net.once(self._visits)
         for name, unit in self.units(net):
             defect = net.once(_defects).get(unit) or _Defect(net, name, unit, self)
             defect.require_same_onset(net, self)
@@ -199,11 +204,22 @@ class Inspection(Periodic):
                 effects=[looked_at.set(0)],
                 outcomes=[(self.detection, call), (1 - self.detection, [])],
             )
-            shows = defect.present & ~unit.broken & ~unit._repair.replacements[-1]
-            visits.append([looked_at.set(shows)])
-        self._visit(net, visits, self.cost)
+            is_idle = ~unit._repair.replacements[-1]
+            visits[unit] = looked_at, defect.present & ~unit.broken & is_idle
+        if net.translation < 3:
+            self._visit(net, [[flag.set(shows)] for flag, shows in visits.values()], self.cost)
+
+    def _visits(self, net: Builder) -> dict[Unit, tuple[Variable, Expression]]:
+        """For each unit, the flag that a visit sets if it has a defect to show, and that condition."""
+        return {}
 
     def declare(self, net: Builder) -> bool:
+        if net.translation >= 3:  # a unit that any policy is replacing shows no defect
+            visits = net.once(self._visits).items()
+            looks = [
+                flag.set(shows & unit._in_service(unit.broken)) for unit, (flag, shows) in visits
+            ]
+            self._visit(net, [[look] for look in looks], self.cost)
         for name, unit in self.units(net):
             if (defect := net.once(_defects)[unit]).inspection is self:
                 net.up(unit.component)  # which may add a condition to its life

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from depend.errors import InputError
+from depend.errors import InputError, SolverError
 
 _ROUNDING = 1e-13  # of a solved value
 _SOUGHT, _SMOOTH = 1e-7, 1e-2  # relative errors: enough, and beyond which there is no derivative
@@ -31,6 +31,8 @@ def derivative(function: Callable[[float], float], x: float, at_x: float) -> Slo
     for side in (-1, 1):
         try:
             sides.append(_one_sided(function, x, at_x, side))
+        except SolverError as error:
+            return Slope(math.nan, math.nan, f"the values beside {x:g} cannot be solved: {error}")
         except InputError as error:  # such as a probability above one
             refusal = error
     if not sides:

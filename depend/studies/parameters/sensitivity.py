@@ -3,7 +3,9 @@
 import inspect
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -35,7 +37,7 @@ def sensitivity(
     measure : str
         A measure that `solve` gives.
     parameters : dict, optional
-        The parameters' values. By default they are the float defaults of `build`.
+        The parameters' values. By default they are the defaults of `build`. Floats and times get a row.
     horizon : Time, optional
         The mission time, if the measure needs one: a number in the model's time unit, or a time
         such as "5 y".
@@ -69,13 +71,8 @@ def sensitivity(
     if measure in _OTHER_SIDE and value > 0.5:  # differences of a chance near one would cancel
         measure, sign = _OTHER_SIDE[measure], -1
         base = solve(build(**point), measure, horizon=horizon)
-    for name, x in point.items():
-        if not isinstance(x, float) and not isinstance(defaults.get(name), float):
-            continue
-        if isinstance(x, str | timedelta):
-            x = time_in(getattr(build(**point), "time_unit", "h"), name, x)
-        if x is None:
-            continue
+    unit = getattr(build(**point), "time_unit", "h")
+    for name, x in _continuous(point, defaults, unit).items():
 
         def at(moved: float, name: str = name) -> float:
             return solve(build(**{**point, name: moved}), measure, horizon=horizon)
@@ -98,5 +95,21 @@ def sensitivity(
             f"These derivatives are zero or lost in rounding, and are given as 0: {', '.join(lost)}."
         )
     if not rows:
-        raise InputError("no parameter has a float value: write 1000.0, or give parameters={...}")
+        raise InputError(
+            "no parameter has a float value: write 1000.0 for 1000, as a default or in parameters="
+        )
     return pd.DataFrame(rows, columns=["parameter", "value", "derivative", "elasticity"])
+
+
+def _continuous(point: Mapping[str, Any], defaults: Mapping[str, Any], unit: str) -> dict[str, Any]:
+    """The floats, the numbers whose defaults are floats, and the times, in the model's unit."""
+    found = {}
+    for name, value in point.items():
+        if isinstance(value, str | timedelta):
+            with suppress(InputError):  # other text, such as a policy's name
+                found[name] = time_in(unit, name, value)
+        elif isinstance(value, Real) and any(
+            isinstance(x, float) for x in (value, defaults.get(name))
+        ):
+            found[name] = value
+    return found

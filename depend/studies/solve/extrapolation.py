@@ -6,24 +6,28 @@ method. Its error falls as 1 / k where it is smooth in the repair time, and as 1
 repairs race, so both series are tried. Each is trusted only as far as its last steps agree.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from depend.engines.statespace.clockwork import fixed_events, follow_ons
+from depend.engines.statespace.clockwork import Clockwork, fixed_events, follow_ons
 from depend.engines.structure.traits import Traits
 from depend.errors import NotMarkovianError, SolverError, warn
 from depend.markov.analytical import Analytical
 from depend.model.system import System, lowered, with_net
 from depend.stats.distribution import Floats
 from depend.stats.families import Erlang
+from depend.stats.measure_names import POINT
 from depend.studies.solve.structured import Structured
 
 _STAGES = (1, 2, 3, 4, 6, 8, 11, 15, 20, 26)
 _MOST_STATES = 1500  # of a chain with more than the fewest stages that give an error estimate
 _FEWEST = 4
+_STEP_REACH = 3  # repair times
 _SOUGHT, _WARNED, _REFUSED = 1e-8, 1e-6, 1e-3  # relative errors
 
 
@@ -36,13 +40,14 @@ class Extrapolated(Analytical):
         # A clock that restarts itself keeps a rhythm, which stages would blur alike for every k.
         if any(running[a] or net.activities[a].kind != "repair" for a in self._replaced):
             raise refusal
+        delays: list[Any] = [activity.delay for activity in net.activities]
+        self._means = {a: delays[a].mean for a in self._replaced}
         self._models: dict[int, Structured] = {}
 
     def _model(self, stages: int) -> Structured:
         if stages not in self._models:
             net, activities = lowered(self._system), list(lowered(self._system).activities)
-            for a in self._replaced:
-                mean = activities[a].delay.mean  # type: ignore[union-attr]
+            for a, mean in self._means.items():
                 activities[a] = activities[a]._replace(delay=Erlang(stages=stages, mean=mean))
             staged = with_net(self._system, replace(net, activities=tuple(activities)))
             most = self._max_states if stages <= _FEWEST else min(self._max_states, _MOST_STATES)
@@ -59,7 +64,21 @@ class Extrapolated(Analytical):
         return self._model(1)._measures()
 
     def _over(self, measure: str, times: Floats) -> Floats:
+        if any(self._is_near_a_step(time, measure == POINT) for time in times.tolist()):
+            raise self._refusal
         return self._limit(lambda model: model._over(measure, times))
+
+    def _is_near_a_step(self, time: float, after_any_date: bool) -> bool:
+        """Many repairs end just one repair time after the start, or after a date. Stages blur that."""
+        net = lowered(self._system)
+        reach = _STEP_REACH * max(self._means.values())
+        if time < reach or not after_any_date:
+            return time < reach
+        events = Clockwork(net, fixed_events(net)).events()
+        dates = (float(date) for date, event, _ in events if isinstance(event, int))
+        return any(
+            0 < time - date < reach for date in itertools.takewhile(lambda t: t < time, dates)
+        )
 
     def _long_run(self, measure: str) -> float:
         return float(self._limit(lambda model: model._long_run(measure))[0])
@@ -89,12 +108,13 @@ class Extrapolated(Analytical):
 
 
 def _richardson(values: list[Floats], power: float) -> tuple[Floats, float]:
-    """The limit of a polynomial in k ** -power, and its relative error by leaving out the last points."""
+    """The limit of a polynomial in k ** -power, and its relative error by leaving out points."""
     steps = np.array(_STAGES[: len(values)], float) ** -power
 
     def limit(points: slice) -> Floats:
         return BarycentricInterpolator(steps[points], np.array(values)[points])(0.0)
 
     found = limit(slice(None))
-    gaps = np.maximum(np.abs(limit(slice(-1)) - found), np.abs(limit(slice(1, None)) - found))
+    fewer = (slice(-1), slice(-2), slice(1, None))
+    gaps = np.max([np.abs(limit(points) - found) for points in fewer], axis=0)
     return found, float((gaps / np.maximum(np.abs(found), np.finfo(float).tiny)).max())

@@ -143,7 +143,7 @@ def _set_clock(m: Model, r: Rules, s: Machine, a: int, age: float, work: float) 
     put(s, s.since, a, now)
     put(s, s.work, a, work)
     due = now + max(work - age, 0.0) / s.speed[a] if s.speed[a] > 0 else np.inf
-    if m.shape[0].ticks:
+    if m.activities[a].is_on_lattice:
         due = max(on_lattice(due, m.shape[0].ticks), now)
     _set_due(r, s, a, due)
 
