@@ -13,6 +13,7 @@ import features
 import field
 import injection
 import parts
+import programs
 import rare
 import solvers
 import trees
@@ -24,6 +25,7 @@ SECTIONS = [
         campaigns.speed,
         campaigns.queue,
         parts.components,
+        programs.programs,
         campaigns.size,
         campaigns.workers,
         campaigns.startup,

@@ -9,6 +9,7 @@ from components._checkpointing import CheckpointedJob
 from components._checksum import Checksum
 from components._codes import Code
 from components._cpu import CPU, CPUState, Job
+from components._disk import Disk, DiskState
 from components._dram import DRAM
 from components._interception import Interceptor
 from components._link import Link, LinkState, Message
@@ -31,6 +32,8 @@ __all__ = [
     "CheckpointedJob",
     "Checksum",
     "Code",
+    "Disk",
+    "DiskState",
     "FaultManager",
     "FaultManagerState",
     "Interceptor",

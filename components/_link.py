@@ -41,6 +41,8 @@ class Message:
         The delay that faults added.
     faults : tuple of Fault, optional
         The faults that acted on it.
+    packet : object, optional
+        For the bytes of an asyncio program, the part of TCP or UDP that they belong to.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Message:
     sent: float = 0.0
     late: float = 0.0
     faults: tuple[dp.Fault, ...] = ()
+    packet: Any = field(default=None, repr=False, metadata=_settings.ADDED)
 
 
 @dataclass(frozen=True)
@@ -304,7 +307,10 @@ class LinkState:
 
 
 def tell(run: dp.Run, fate: str, message: Message, why: str = "", link: str = "") -> None:
-    """A message on a bare `link` has no nodes at its ends."""
+    """Tell `explain`, and of a loss the packet too. A message on a bare `link` has no nodes at its ends."""
     if run.explaining:
         ends = message.source or f"{link} in", message.destination or f"{link} out"
-        run.note_message(fate, message.payload, *ends, sent=message.sent, why=why)
+        shown = message.packet.describe(message.payload) if message.packet else message.payload
+        run.note_message(fate, shown, *ends, sent=message.sent, why=why)
+    if fate == "lost" and message.packet:
+        message.packet.lost()

@@ -82,6 +82,11 @@ class Network(dp.Part):
     def children(self) -> Sequence[dp.Part]:
         return [*(node for node in self.nodes if isinstance(node, dp.Part)), *self.links.values()]
 
+    @property
+    def host_names(self) -> list[str]:
+        """The nodes' names, by which asyncio programs on them reach one another."""
+        return [_name(node) for node in self.nodes]
+
     def start(self, run: dp.Run) -> "NetworkState":
         return NetworkState(self, run)
 
@@ -104,6 +109,9 @@ class NetworkState:
     def nodes(self) -> list[str]:
         """The names of the nodes now in the network."""
         return list(self._links)
+
+    def __contains__(self, node: object) -> bool:
+        return node in self._links
 
     @property
     def damaged(self) -> bool:
@@ -228,7 +236,13 @@ class NetworkState:
         return [there for there in routed if self._reroutes or self._is_reached(source, there)]
 
     def send(
-        self, source: dp.Part | str, destination: dp.Part | str, payload: Any, *, size: float = 0.0
+        self,
+        source: dp.Part | str,
+        destination: dp.Part | str,
+        payload: Any,
+        *,
+        size: float = 0.0,
+        packet: Any = None,
     ) -> None:
         """Send a message. The sender is not told if it is lost.
 
@@ -242,11 +256,15 @@ class NetworkState:
             The message's contents. Lists, dictionaries, arrays and dataclasses are copied.
         size : float, default 0
             Its size, in the unit of the links' bandwidth.
+        packet : object, optional
+            For a transport protocol: the message then goes to ``packet.delivered(payload, faults)``
+            and not to `receive`, a loss calls ``packet.lost()``, and `explain` shows
+            ``packet.describe(payload)``.
         """
         sender, receiver = self._known(source), _name(destination)
         if receiver not in self._inboxes:
             self._known(destination)
-        message = Message(copied(payload), size, sender, receiver, self._run.now)
+        message = Message(copied(payload), size, sender, receiver, self._run.now, packet=packet)
         tell(self._run, "sent", message)
         self._forward(sender, message)
 
@@ -289,7 +307,10 @@ class NetworkState:
         hop = self._next_hop(here, destination) if self._is_up(here) else None
         if hop == here:
             tell(self._run, "delivered", message)
-            self._inboxes[here].deliver(replace(message, late=0.0) if message.late else message)
+            if message.packet is not None:
+                message.packet.delivered(message.payload, message.faults)
+            else:
+                self._inboxes[here].deliver(replace(message, late=0.0) if message.late else message)
         elif hop is None:
             down = [node for node in (here, destination) if not self._is_up(node)]
             tell(self._run, "lost", message, f"{down[0]} is down" if down else "no route")

@@ -1,3 +1,4 @@
+from . import testing
 from ._util.calls import with_hints
 from ._util.units import Time, duration
 from .engines.process.fault import Fault
@@ -266,6 +267,7 @@ __all__ = [
     "steady_state",
     "sweep",
     "symptoms",
+    "testing",
     "time_zone_model",
     "trend",
     "validate",

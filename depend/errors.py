@@ -5,6 +5,7 @@ import traceback
 import warnings
 
 OUR_PACKAGES = ("depend", "components", "faultmodels")
+UNHANDLED = "An exception that nobody handled"  # how the warning of one begins
 _LIBRARIES = (*OUR_PACKAGES, "simpy", "numpy", "scipy", "pandas")
 
 

@@ -10,14 +10,22 @@ from faultmodels._messages import (
     MessageLoss,
     Partition,
 )
-from faultmodels._service import Crash, Hang, Pause, Slowdown, WrongValue
-from faultmodels._upsets import BitFlip, SetByte, TwoBitCompensating, WordFault, ZeroByte
+from faultmodels._service import ClockSkew, Crash, Hang, Pause, Slowdown, WrongValue
+from faultmodels._upsets import (
+    BitFlip,
+    SectorError,
+    SetByte,
+    TwoBitCompensating,
+    WordFault,
+    ZeroByte,
+)
 from faultmodels._values import corrupted
 
 __all__ = [
     "AddressLine",
     "BitFlip",
     "Bridging",
+    "ClockSkew",
     "Crash",
     "DataLine",
     "FaultDictionary",
@@ -29,6 +37,7 @@ __all__ = [
     "Open",
     "Partition",
     "Pause",
+    "SectorError",
     "SetByte",
     "Slowdown",
     "StuckAt",

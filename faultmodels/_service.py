@@ -1,9 +1,11 @@
 """Faults in the service that a component gives."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from random import Random
-from typing import Any
+from typing import Any, ClassVar
 
 import depend as dp
 from faultmodels._target import Lift, Passing, feature
@@ -90,8 +92,8 @@ class Hang(dp.FaultModel):
 class Pause(dp.FaultModel):
     """A pause, as for garbage collection: the processes spawned on the host stand still, and then go on.
 
-    The host stays up and keeps its messages. Timers that fell due fire when the pause ends. Under a
-    `Hang` the host is down, so its processes start afresh.
+    The host stays up and keeps its messages. Timers that fell due fire when the pause ends. That holds
+    for generators and for asyncio programs. Under a `Hang` the host is down, so they start afresh.
 
     Parameters
     ----------
@@ -113,6 +115,60 @@ class Pause(dp.FaultModel):
     def strike(self, fault: dp.Fault) -> Lift:
         fault.mark("activated")
         return fault.run.pause(fault.target)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockSkew(dp.FaultModel):
+    """A host's clock is wrong: its wall clock jumps, or all its clocks and timers run fast or slow.
+
+    Programs see it in ``time`` and in asyncio's timers. Generator processes also have ``run.clock``
+    and ``run.timeout``.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        How long until the wall clock is set right; by default until the host is next repaired.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    offset : Time, default 0
+        How far the wall clock jumps ahead: a number in the model's unit, or a time such as "-2 s".
+        ``time.monotonic`` does not jump.
+    drift : float, default 0
+        The share by which the clocks run fast: 1e-4 is 100 ppm, and -0.5 is half speed.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from faultmodels import ClockSkew
+    >>> node, jump = dp.Component("node"), ClockSkew(offset="-2 s", duration=dp.Constant("1 min"))
+    >>> steps = dp.Injector("ntp", [node], fault=jump, interval=dp.Exponential(mean="30 d"))
+    """
+
+    offset: dp.Time = 0.0
+    drift: float = 0.0
+
+    uses_hosts: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (isinstance(self.drift, Real) and -1 < self.drift < math.inf):
+            raise dp.InputError(f"the drift of ClockSkew must be above -1, got {self.drift!r}")
+        if not math.isfinite(self._offset_in("h")):
+            raise dp.InputError(f"the offset of ClockSkew must be finite, got {self.offset!r}")
+
+    def _offset_in(self, unit: str) -> float:
+        if isinstance(self.offset, str) and self.offset.startswith("-"):
+            return -dp.duration(self.offset[1:], unit)
+        if isinstance(self.offset, Real):
+            return float(self.offset)
+        return dp.duration(self.offset, unit)  # type: ignore[arg-type]
+
+    def strike(self, fault: dp.Fault) -> Lift:
+        fault.mark("activated")
+        offset = self._offset_in(fault.run.system.time_unit)
+        return fault.run.skew_clock(fault.target, offset, self.drift)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -225,3 +225,30 @@ class TwoBitCompensating(_DataFault):
         if ones and zeros:
             return word ^ 1 << random.choice(ones) ^ 1 << random.choice(zeros)
         return word ^ sum(1 << bit for bit in random.sample(range(width), 2))
+
+
+class SectorError(WordFault):
+    """A latent sector error: reading one sector of a disk's files fails, until it is written again.
+
+    Parameters
+    ----------
+    duration : DistributionLike, optional
+        With `dormant`, the length of each active period.
+    dormant : DistributionLike, optional
+        The time between active periods, which recur until the component is next repaired.
+    name : str, optional
+        The fault's type in traces.
+    address : int or list of int, optional
+        A word in the sector, or some to choose from; by default any that a file holds.
+
+    Examples
+    --------
+    >>> import depend as dp
+    >>> from components import Disk
+    >>> from faultmodels import SectorError
+    >>> rot = dp.Injector("rot", [Disk("disk")], fault=SectorError(), interval=dp.Exponential(mean="1 y"))
+    """
+
+    def strike(self, fault: dp.Fault) -> Lift:
+        feature(fault, "spoil_sector")(self._address(fault, fault.state), fault)
+        return None

@@ -22,8 +22,8 @@ TYPES = ("DistributionLike", "Effect", "Interceptor", "Process", "Time")
 
 
 def names():
-    for package in (dp, components, faultmodels):
-        for name in sorted(package.__all__):
+    for package in (dp, dp.testing, components, faultmodels):
+        for name in sorted(set(package.__all__) - {"testing"}):
             yield package.__name__, name, getattr(package, name)
 
 

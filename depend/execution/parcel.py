@@ -168,7 +168,7 @@ def _probed(parcel: Parcel) -> list[float]:
     return Evidence.of(parcel.opened()).runs
 
 
-def repeats(job: Job) -> bool:
+def repeats(job: Job, hash_seeds: int = _HASH_SEEDS) -> bool:
     """Whether fresh processes give a model's runs alike. The order of a set of names is enough not to."""
     import loky
 
@@ -179,7 +179,7 @@ def repeats(job: Job) -> bool:
     seen: list[list[float]] = []
     with suppress(InputError, RunError):
         parcel = Parcel.of(job, local=True)
-        for first in range(0, _HASH_SEEDS, 3):
+        for first in range(0, hash_seeds, 3):
             pools = [
                 loky.ProcessPoolExecutor(1, env={"PYTHONHASHSEED": str(first + k)})
                 for k in range(3)

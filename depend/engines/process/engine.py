@@ -5,7 +5,6 @@ import itertools
 import random
 import threading
 from collections import defaultdict
-from collections.abc import Generator
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from depend.engines.process.lists import NetLists
 from depend.engines.process.run import Run
 from depend.engines.recording import Recorder
 from depend.engines.variates import streams
-from depend.errors import InputError, RunError, describe
+from depend.errors import RunError, describe
 from depend.model.system import ProcessFunction, System, parts_of
 
 STALL_STEPS = 500_000
@@ -78,6 +77,8 @@ class SimPyEngine:
             core = Interpreter(self.lists, streams.key_of_run(streams.key_of(seed), number))
             run = Run(core, number, horizon) if self.lists.net.behaviour else None
             try:
+                if run is not None:
+                    run._is_probed = True
                 core.begin()
                 self.launch(run)
                 while core.queue and core.queue[0][0] <= horizon and (left := left - 1) > 0:
@@ -85,6 +86,8 @@ class SimPyEngine:
                     if run is not None:
                         run._check_invariants()
                 found += [core.env.now, core.events, *core.transition_times]
+                if run is not None and run._made_hosts is not None:
+                    found.append(run._made_hosts.traffic)
                 if run is not None and left > 0:
                     run._end(horizon)
                 found += (
@@ -166,12 +169,10 @@ class SimPyEngine:
         if run is None:
             return
         for process in self._processes:
-            generator = process(run)
-            if not isinstance(generator, Generator):
-                name = getattr(process, "__qualname__", process)
-                raise InputError(f"process {name} must be a generator: it never yields")
-            run._generators_to_close.append(generator)
-            run.env.process(generator)
+            name = getattr(process, "__qualname__", process)
+            if (generator := run._started(process(run), "", f"process {name}")) is not None:
+                run._generators_to_close.append(generator)
+                run.env.process(generator)
 
     @staticmethod
     def advance(core: Interpreter, run: Run | None, horizon: float) -> None:

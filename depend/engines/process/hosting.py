@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Callable, Generator, Iterator, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
 from typing import Any
 
 import simpy
@@ -15,19 +15,21 @@ _CRASH = object()
 
 
 class Hosted:
-    """A process that is ended when its host goes down. It stands still while there are `pauses`."""
+    """A process that is ended when its host goes down. It stands still while there are `pauses`.
+
+    `make` gives None for a program that the host's event loop has taken.
+    """
 
     def __init__(
-        self, env: simpy.Environment, make: Callable[[], Process], pauses: list[simpy.Event]
+        self, env: simpy.Environment, make: Callable[[], Process | None], pauses: list[simpy.Event]
     ) -> None:
         self._env, self._make, self._pauses = env, make, pauses
         self._process: simpy.Process | None = None
         self.generator: Process | None = None
 
     def start(self) -> None:
-        if not isinstance(generator := self._make(), Generator):
-            raise InputError("a spawned process must be a generator function: it never yields")
-        self.generator, self._process = generator, self._env.process(self._drive(generator))
+        if (generator := self._make()) is not None:
+            self.generator, self._process = generator, self._env.process(self._drive(generator))
 
     def stop(self) -> None:
         process, self._process, self.generator = self._process, None, None

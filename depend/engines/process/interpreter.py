@@ -65,6 +65,7 @@ class Interpreter:
         self.log: list[tuple[float, int]] | None = [] if lists.trace else None
         self.listeners: dict[int, list[Callable[[], None]]] = {}
         self.pending: deque[Callable[[], None]] = deque()
+        self.closing: list[Callable[[], None]] = []
         self.draining = False
         self.call: Callable[[Call, int], None] = lambda effect, fault: None
         self.callbacks: Any = (self._ended,)
@@ -79,6 +80,8 @@ class Interpreter:
 
     def close(self) -> None:
         """Break the reference cycles, so that a finished run's memory is freed at once."""
+        while self.closing:
+            self.closing.pop()()
         self.queue.clear()
         self.running[:] = [None] * len(self.running)
         self.callbacks = None

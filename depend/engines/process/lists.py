@@ -9,7 +9,7 @@ from depend.engines.variates import draws
 from depend.engines.wiring import Wiring
 from depend.model.activities import Effect, Extend, Note, Schedule
 from depend.model.expressions import Assign, Terms
-from depend.model.system import System, lowered
+from depend.model.system import System, lowered, parts_of
 from depend.stats.discrete import Constant
 
 Assignment = tuple[int, Terms, Any, bool]  # variable, terms, constant, whether it adds
@@ -39,6 +39,12 @@ class NetLists:
         self.system, self.trace = system, trace
         self.wiring = wiring = Wiring(lowered(system), trace, toggles=toggles)
         self.net = net = wiring.net
+        users = (*parts_of(system).values(), *(injector.fault for injector in system.injectors))
+        self.uses_hosts = any(getattr(one, "uses_hosts", False) for one in users)
+        self.networks: dict[str, list[str]] = {}  # those that each node is in
+        for part in parts_of(system).values():
+            for node in getattr(part, "host_names", ()):
+                self.networks.setdefault(node, []).append(part.name)
         self.nodes = [
             (node.low, node.high, wiring.is_gate(x), wiring.edges[x], wiring.watchers[x])
             for x, node in enumerate(wiring.nodes)

@@ -19,6 +19,7 @@ from depend.stats.distribution import Distribution, DistributionLike
 # this returns what is to happen instead, or None.
 Decider = Callable[[str | None, float, bool], bool | None]
 
+_ANY_TIME = Constant(1.0)
 _FIRST_AHEAD, _MOST_AHEAD, _UNIFORMS_AHEAD = 16, 512, 64
 
 
@@ -79,6 +80,11 @@ class Randomness:
         return self._draw_more(
             own or self._streams.setdefault(stream, _Stream(stream)), distribution, stream
         )
+
+    @staticmethod
+    def _load_sampler() -> None:
+        """Numba reads clocks and draws names as it loads a kernel, which must not be on a host's account."""
+        _times(_tables(_ANY_TIME), 0, 0, 0, 1)
 
     def _tilt_by(self, tilter: Tilter) -> None:
         self._tilter, self._chanced = tilter, tilter.chanced

@@ -1,9 +1,10 @@
 """One run on the SimPy engine, as behaviour sees it."""
 
 import functools
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Coroutine, Generator, Iterable, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 import simpy
@@ -81,7 +82,9 @@ class Run(Randomness):
         self._invariants: list[tuple[str, Callable[[], object]]] = []
         self._violated = False
         self._endings: list[Callable[[], object]] = []
-        self._over = False
+        self._first_endings: list[Callable[[], object]] = []
+        self._made_hosts: Any = None
+        self._over = self._is_probed = False
         self._score = -math.inf
         self._story: list[Line] | None = None
         self._places: Callable[[Fault], None] | None = None  # told of each fault before it strikes
@@ -305,32 +308,158 @@ class Run(Randomness):
         self._core.settle()
 
     def spawn(
-        self, process: Callable[..., Process], *arguments: Any, on: Part | str, restart: bool = True
+        self,
+        process: Callable[..., Any],
+        *arguments: Any,
+        on: Part | str,
+        restart: bool = True,
+        shuffle: bool = False,
+        fail_on_exception: bool = False,
     ) -> None:
         """Start a process on a part. It is ended at once when the part goes down.
 
         Parameters
         ----------
         process : callable
-            A generator function, called as ``process(run, *arguments)``.
+            A generator function, or an ``async def`` for the part's asyncio loop. It is called as
+            ``process(run, *arguments)``.
         *arguments
             Its further arguments.
         on : Part or str
-            The part.
+            The part, or a node of a network.
         restart : bool, default True
             Whether it starts afresh each time that the part comes up, with only what is in
-            `durable`. Otherwise it runs at most once.
+            `durable` or on a disk. Otherwise it runs at most once.
+        shuffle : bool, default False
+            Whether the host's asyncio tasks that are ready together run in an order drawn by the seed.
+        fail_on_exception : bool, default False
+            Whether an exception that no task of the host handles fails the system. Otherwise it gives
+            a warning.
         """
-        hosted = Hosted(self.env, lambda: process(self, *arguments), self._pauses[_name(on)])
-        if not restart:
-            if self.is_up(on):
-                hosted.start()
-                self._when_down(on, hosted.stop)
-            return
-        self._hosted.append(hosted)
-        self.on_change(on, lambda up: hosted.start() if up else hosted.stop())
-        if self.is_up(on):
+        name = self._host_name(on)
+        if shuffle or fail_on_exception:
+            host = self._hosts[name]
+            host.shuffles |= bool(shuffle)
+            host.fails_on_exception |= bool(fail_on_exception)
+
+        def make() -> Process | None:
+            return self._started(process(self, *arguments), name, "a spawned process")
+
+        hosted = Hosted(self.env, make, self._pauses[name])
+        can_fail = name in self._up_conditions
+        if restart:
+            self._hosted.append(hosted)
+            if can_fail:
+                self.on_change(on, lambda up: hosted.start() if up else hosted.stop())
+        if not can_fail or self.is_up(on):
             hosted.start()
+            if can_fail and not restart:
+                self._when_down(on, hosted.stop)
+
+    def _host_name(self, host: Part | str) -> str:
+        if _name(host) not in self._core.lists.networks:
+            self._literal(host)
+        return _name(host)
+
+    def _started(self, process: Any, host: str, what: str) -> Process | None:
+        """The generator for SimPy to run; or None for a coroutine, which goes to the host's loop."""
+        if isinstance(process, Coroutine):
+            self._hosts[host].start(process)
+            return None
+        if not isinstance(process, Generator):
+            raise InputError(
+                f"{what} must be a generator function or an async def: it never yields"
+            )
+        if not self._core.lists.uses_hosts:
+            return process
+        from depend.engines.process.hosts.fiber import blocking
+
+        return blocking(self._hosts[host], process)
+
+    @property
+    def _hosts(self) -> Any:
+        if self._made_hosts is None:
+            from depend.engines.process.hosts.host import Hosts
+
+            self._load_sampler()
+            self._made_hosts = Hosts(self)
+        return self._made_hosts
+
+    def _networks_of(self, node: str) -> list[Any]:
+        return [self[name] for name in self._core.lists.networks.get(node, ())]
+
+    def clock(self, host: Part | str) -> float:
+        """Read a host's wall clock, which a ``ClockSkew`` makes differ from `now`.
+
+        Parameters
+        ----------
+        host : Part or str
+            The host.
+
+        Returns
+        -------
+        float
+            The time that it shows, in the system's time unit.
+        """
+        return self._hosts[self._host_name(host)].clock.wall()
+
+    def timeout(self, delay: float, *, on: Part | str) -> simpy.Event:
+        """Wait for a time by a host's clock, at the rate at which that runs now.
+
+        Parameters
+        ----------
+        delay : float
+            The time, in the system's time unit.
+        on : Part or str
+            The host.
+
+        Returns
+        -------
+        simpy.Event
+            An event to yield.
+        """
+        return self.env.timeout(delay / self._hosts[self._host_name(on)].clock.rate)
+
+    def skew_clock(self, host: Part | str, offset: float, drift: float) -> Callable[[], None]:
+        """Make a host's clock wrong.
+
+        Parameters
+        ----------
+        host : Part or str
+            The host.
+        offset : float
+            How far its wall clock jumps ahead, in the system's time unit.
+        drift : float
+            The share by which its clocks and timers run fast.
+
+        Returns
+        -------
+        callable
+            A function that sets the clock right again.
+        """
+        clock = self._hosts[self._host_name(host)].clock
+        return clock.skew(checks.finite("an offset", offset), checks.finite("a drift", drift))
+
+    def mount(self, name: str, device: Any) -> Any:
+        """Make a file system that ordinary file calls reach. ``components.Disk`` is built on this.
+
+        Parameters
+        ----------
+        name : str
+            The last part of its path.
+        device : object
+            It has a ``capacity`` in bytes or None, and says whether it ``is_powered``. ``check()``
+            raises ``OSError`` while it has failed, and ``access()`` gives the time of a read or a
+            sync. ``read(file, offset, data)`` returns what the reader gets, and
+            ``written(file, start, end)`` is told of each write.
+
+        Returns
+        -------
+        object
+            It has the ``path``, the bytes ``used``, its ``files()``, and ``crash(random)``, which
+            loses what was not synced.
+        """
+        return self._hosts.mount(name, device)
 
     def durable(self, part: Part | str) -> MutableMapping[str, Any]:
         """Get a part's stable storage, which outlasts its crashes.
@@ -466,8 +595,7 @@ class Run(Randomness):
         callable
             A function that lets them go on.
         """
-        self._literal(host)
-        pauses, end = self._pauses[_name(host)], self.env.event()
+        pauses, end = self._pauses[self._host_name(host)], self.env.event()
         pauses.append(end)
         return lambda: pauses.remove(end.succeed())
 
@@ -495,7 +623,7 @@ class Run(Randomness):
     def _end(self, horizon: float) -> None:
         """Call the hooks, and close the processes so that their ``finally`` blocks still count."""
         self.env._now = horizon
-        for callback in self._endings:
+        for callback in itertools.chain(self._first_endings, self._endings):
             callback()
         for generator in (
             *self._generators_to_close,

@@ -1,6 +1,7 @@
 """`explain`."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 from depend._util import checks
 from depend._util.units import Time, moment_in
@@ -16,6 +17,12 @@ from depend.studies.explain.schedule import FaultSchedule
 from depend.studies.explain.shrinking import shrunk
 
 _FEW_FAULTS = 3
+_HASH_SEEDS = 3
+_REPLAYING = WeakKeyDictionary[System, bool]()
+_NOT_ELSEWHERE = (
+    "The model's runs do not replay in another process. It may go through a set of names, whose order "
+    "follows PYTHONHASHSEED; read the real time, as datetime.now does; or keep state between runs."
+)
 _SEARCHED_STEPS, _SETTING_UP = 150_000, 20
 
 
@@ -83,11 +90,23 @@ def explain(
     found = _explanation(system, played, schedule, run)
     if engine.has_used(untouched, player.horizon):
         return replace(found, warnings=(*found.warnings, GLOBAL_RANDOMNESS))
+    if played.has_programs and not _replays_elsewhere(system, player.horizon):
+        found = replace(found, warnings=(*found.warnings, _NOT_ELSEWHERE))
     if not (shrink and found.failed):
         return found
     return _with_minimal(
         found, _Shrinker(system, player, played.declared), not isinstance(run, str)
     )
+
+
+def _replays_elsewhere(system: System, horizon: float) -> bool:
+    """Ordinary programs often go through sets. The answer takes some seconds, so is kept."""
+    from depend.execution.parcel import repeats
+    from depend.execution.totals import Simulation
+
+    if system not in _REPLAYING:
+        _REPLAYING[system] = repeats(Simulation(system, "simpy", horizon, 1, False), _HASH_SEEDS)
+    return _REPLAYING[system]
 
 
 def _first_key(schedule: FaultSchedule) -> int:

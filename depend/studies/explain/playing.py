@@ -84,6 +84,7 @@ class Played:
             self._lineage.close()
         self.time = core.transition_times[0] if core.transition_times else None
         self.declared, self.steps = self._declared(), self._lineage.steps
+        self.has_programs = bool(run and run._made_hosts and run._made_hosts.loops)
         self.unused = self._script.unused if self._script else []
 
     def _play(self, end: float) -> None:

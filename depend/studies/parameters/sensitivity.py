@@ -111,5 +111,5 @@ def _continuous(point: Mapping[str, Any], defaults: Mapping[str, Any], unit: str
         elif isinstance(value, Real) and any(
             isinstance(x, float) for x in (value, defaults.get(name))
         ):
-            found[name] = value
+            found[name] = value  # type: ignore[assignment]
     return found

@@ -1,0 +1,1 @@
+"""Ordinary Python programs on simulated hosts: asyncio, clocks, sockets and files."""
