@@ -19,7 +19,8 @@ class Disk(dp.Component):
     """A disk whose files a crash of its host may damage. Its default fault is a latent sector error.
 
     In a process, ``open``, ``pathlib`` and ``os`` work under ``run[disk].path``. While the disk is
-    down, they raise ``OSError``. A repair keeps what was synced.
+    down, reads, writes and syncs raise ``OSError``, and so do those on a file that was open then. A
+    repair keeps what was synced.
 
     Parameters
     ----------

@@ -254,6 +254,8 @@ class LinkState:
             return self._lose(message, copies.why, on_loss, copies.faults)
         for copy in copies:
             self._after(wait + copy.late, copy, deliver, on_loss)
+        if message.packet and all(copy.late for copy in copies):
+            message.packet.lost()  # its sender cannot tell late from lost
 
     def _tampered(self, message: Message) -> list[Message] | _Loss:
         """What the link's function and its faults make of a message; or why it is lost."""

@@ -258,7 +258,7 @@ class NetworkState:
             Its size, in the unit of the links' bandwidth.
         packet : object, optional
             For a transport protocol: the message then goes to ``packet.delivered(payload, faults)``
-            and not to `receive`, a loss calls ``packet.lost()``, and `explain` shows
+            and not to `receive`, a loss or a delay by a fault calls ``packet.lost()``, and `explain` shows
             ``packet.describe(payload)``.
         """
         sender, receiver = self._known(source), _name(destination)

@@ -127,7 +127,7 @@ class ClockSkew(dp.FaultModel):
     Parameters
     ----------
     duration : DistributionLike, optional
-        How long until the wall clock is set right; by default until the host is next repaired.
+        How long until the wall clock is set right. A repair of the host ends it too.
     dormant : DistributionLike, optional
         The time between active periods, which recur until the component is next repaired.
     name : str, optional

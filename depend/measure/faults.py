@@ -1,6 +1,6 @@
 """What became of each injected fault."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from depend.measure.batches import Batches, average, chance
 from depend.measure.durations import Durations
 from depend.measure.outages import of_kind
 from depend.stats.estimate import Estimate
+from depend.stats.intervals import proportion
 from depend.stats.result import NamedEstimates
-from depend.trace.events import STAGES
+from depend.trace.events import STAGES, SYSTEM_OUTAGE
 from depend.trace.trace import Trace, require_trace
 
 _OUTCOMES = ("failed", "recovered", "masked", "overwritten")  # the first that applies
@@ -36,6 +37,7 @@ class FaultReport(NamedEstimates):
 
     measures: dict[str, Estimate]
     faults: pd.DataFrame
+    _unexplained: int = 0
 
     def latency(self, stage: str = "detected", *, after: str = "injected") -> Durations:
         """Get the times between two stages, among the faults that reached both.
@@ -68,6 +70,12 @@ class FaultReport(NamedEstimates):
     def _summary(self) -> Summary:
         open_ = self.faults["outcome"].isin(["latent", "unresolved"])
         doubts = []
+        if self._unexplained:
+            doubts.append(
+                f"{counted(self._unexplained, 'outage')} of the system followed no fault that was marked as "
+                "failed. The coverage counts none of them, and its lower limit counts all. A process "
+                "names the cause with run.blame."
+            )
         if open_.mean() > 0.05:
             doubts.append(
                 f"{open_.mean():.0%} of the faults had no outcome by the end. The shares and "
@@ -134,6 +142,11 @@ def fault_report(trace: Trace) -> FaultReport:
         "activation": share(active, resolved | active),
         "coverage": share(faults["failed"].isna(), resolved & active),
     }
+    if unexplained := _unexplained_outages(trace, faults):
+        trials, coverage = int((resolved & active).sum()), measures["coverage"]
+        covered = int((resolved & active & faults["failed"].isna()).sum())
+        low = proportion(max(covered - unexplained, 0), trials).low if trials else 0.0
+        measures["coverage"] = replace(coverage, low=min(low, coverage.low))
     if faults["detected"].notna().any():
         measures["detection"] = share(faults["detected"].notna(), resolved & active)
     for noun, stage in (
@@ -145,4 +158,10 @@ def fault_report(trace: Trace) -> FaultReport:
         if lag.any():
             rows = faults.loc[lag.index]
             measures[f"{noun}_latency"] = average(batches.count(rows, lag), batches.count(rows))
-    return FaultReport(measures, faults.drop(columns="start"))
+    return FaultReport(measures, faults.drop(columns="start"), unexplained)
+
+
+def _unexplained_outages(trace: Trace, faults: pd.DataFrame) -> int:
+    outages = of_kind(trace, SYSTEM_OUTAGE)
+    blamed = outages["run"].map(faults.groupby("run")["failed"].min())
+    return int((~(blamed <= outages["start"])).sum())

@@ -1,19 +1,22 @@
 """Files on a `Disk`, and what a crash leaves of them."""
 
 import errno
+import filecmp
 import json
 import os
 import shutil
+import tarfile
 import tempfile
+import zipfile
 from collections import Counter
 from pathlib import Path
 
 import pytest
 from hosts_support import Pair
-from support import at
+from support import C, at
 
 import depend as dp
-from faultmodels import BitFlip, SectorError, StuckAt
+from faultmodels import BitFlip, Crash, SectorError, StuckAt
 
 
 def exercise(folder):
@@ -172,3 +175,49 @@ def test_faults_in_stored_data(fault, first, rewritten):
     trace = pair.play(reader, injectors=[at(1, pair.disks[0], fault)]).trace
     assert seen == [first, rewritten]
     assert dp.fault_report(trace)["activation"].value == 1
+
+
+def test_a_sync_during_which_the_disk_fails_is_not_acknowledged():
+    pair, seen = Pair(disk={"latency": 4, "repair": C(1), "on_crash": "lose"}), []
+
+    async def main(run):
+        with open(f"{run['disk'].path}/log", "wb", 0) as file:  # the run's first use of the disk
+            file.write(b"entry")
+            with pytest.raises(OSError) as error:
+                os.fsync(file)
+        seen.extend([error.value.errno, run.now])
+
+    pair.play(main, injectors=[at(1, pair.disks[0], Crash())])
+    assert seen == [errno.EIO, 4]
+
+
+def archive(folder):
+    with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
+        file.write("one")
+        file.flush()
+        os.fsync(file)
+    os.replace(file.name, folder / "a")
+    (folder / "b").write_text("two")
+    os.utime(folder / "a", (1e9, 1e9))
+    with (
+        tarfile.open(folder / "t.tar", "w") as tar,
+        zipfile.ZipFile(folder / "z.zip", "w") as zipped,
+    ):
+        tar.add(folder / "a", "a")
+        zipped.write(folder / "b", "b")
+    with tarfile.open(folder / "t.tar") as tar, zipfile.ZipFile(folder / "z.zip") as zipped:
+        return (
+            tar.extractfile("a").read(),
+            zipped.read("b"),
+            filecmp.cmp(folder / "a", folder / "b"),
+        )
+
+
+def test_archives_and_comparisons_work_as_on_a_real_disk(tmp_path):
+    seen = []
+
+    async def main(run):
+        seen.extend([archive(Path(run["disk"].path)), shutil.disk_usage(run["disk"].path).total])
+
+    Pair(disk={"capacity": 10**6}).play(main)
+    assert seen == [archive(tmp_path), 10**6]

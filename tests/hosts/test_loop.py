@@ -2,6 +2,7 @@
 
 import asyncio
 import builtins
+import dataclasses
 import os
 import random
 import socket
@@ -233,3 +234,68 @@ def test_a_skewed_clock_for_both_kinds_of_process():
     skew = ClockSkew(offset="-1 min", drift=1)
     pair.play(program, generator, [at(2, pair.server, skew), at(2, pair.client, skew)])
     assert sorted(seen) == [(6, -50, -50), (6, -50, 10)]
+
+
+def test_a_clock_that_was_kept_before_the_run_follows_it_and_is_put_back():
+    class Timer:
+        shared = time.monotonic
+
+        def __init__(self, clock=time.monotonic, *, other=time.perf_counter):
+            self.clock, self.other = clock, other
+
+    @dataclasses.dataclass
+    class Lease:
+        taken: float = dataclasses.field(default_factory=time.monotonic)
+
+    earlier, seen = Timer(), []
+
+    async def main(run):
+        timer = Timer()
+        clocks = (timer.clock, timer.other, timer.shared, earlier.clock, lambda: Lease().taken)
+        before = [clock() for clock in clocks]
+        await asyncio.sleep(60)
+        seen.extend(clock() - then for clock, then in zip(clocks, before))
+
+    Pair().play(main)
+    assert seen == pytest.approx([60] * 5)
+    assert Timer().clock is earlier.clock is Timer.shared is time.monotonic
+
+
+def test_as_completed_starts_its_coroutines_in_their_order():
+    started = []
+
+    async def note(number):
+        started.append(number)
+
+    async def main(run):
+        for one in asyncio.as_completed([note(number) for number in range(20)]):
+            await one
+
+    Pair().play(main)
+    assert started == list(range(20))
+
+
+def test_an_exit_does_not_end_the_study_in_silence():
+    async def main(run):
+        raise SystemExit(0)
+
+    with pytest.raises(dp.RunError, match="exit cannot be simulated"):
+        Pair().play(main)
+
+
+def test_a_pause_that_can_hold_nothing_is_reported():
+    pair = Pair()
+    found = pair.play(echo, injectors=[at(1, pair.client, Pause(duration=C(1)))])
+    assert any("'client', on which no process" in text for text in found.warnings)
+
+
+def test_a_failure_that_blames_no_fault_leaves_the_coverage_open():
+    async def main(run):
+        await asyncio.sleep(1.5)
+        run.fail(cause="stalled")
+
+    pair = Pair()
+    found = pair.play(main, injectors=[at(1, pair.server, Pause(duration=C(1)))], runs=20)
+    report = dp.fault_report(found.trace)
+    assert 0 in report["coverage"]
+    assert "run.blame" in str(report)

@@ -36,7 +36,8 @@ def test_a_stream_keeps_its_bytes_in_order_under_every_fault_of_a_link():
     assert whole == [True] * 3
 
 
-def test_a_loss_costs_one_timeout():
+@pytest.mark.parametrize("fault", [MessageLoss(), MessageDelay(delay=C(60))])
+def test_a_lost_or_late_segment_costs_one_timeout(fault):
     pair, times = Pair(), []
 
     async def client(run):
@@ -48,7 +49,7 @@ def test_a_loss_costs_one_timeout():
             await reader.read(1)
             times.append(now() - began)
 
-    pair.play(echo, client, [at(1.5, pair.link, MessageLoss())])
+    pair.play(echo, client, [at(1.5, pair.link, fault)])
     assert times == pytest.approx([0.02, 0.02 + 0.2 + 0.02])
 
 

@@ -84,6 +84,8 @@ class Run(Randomness):
         self._endings: list[Callable[[], object]] = []
         self._first_endings: list[Callable[[], object]] = []
         self._made_hosts: Any = None
+        self._used_hosts: set[str] = set()
+        self._struck_hosts: dict[str, None] = {}  # by a pause or a wrong clock
         self._over = self._is_probed = False
         self._score = -math.inf
         self._story: list[Line] | None = None
@@ -336,7 +338,7 @@ class Run(Randomness):
             Whether an exception that no task of the host handles fails the system. Otherwise it gives
             a warning.
         """
-        name = self._host_name(on)
+        self._used_hosts.add(name := self._host_name(on))
         if shuffle or fail_on_exception:
             host = self._hosts[name]
             host.shuffles |= bool(shuffle)
@@ -401,7 +403,8 @@ class Run(Randomness):
         float
             The time that it shows, in the system's time unit.
         """
-        return self._hosts[self._host_name(host)].clock.wall()
+        self._used_hosts.add(name := self._host_name(host))
+        return self._hosts[name].clock.wall()
 
     def timeout(self, delay: float, *, on: Part | str) -> simpy.Event:
         """Wait for a time by a host's clock, at the rate at which that runs now.
@@ -418,7 +421,8 @@ class Run(Randomness):
         simpy.Event
             An event to yield.
         """
-        return self.env.timeout(delay / self._hosts[self._host_name(on)].clock.rate)
+        self._used_hosts.add(name := self._host_name(on))
+        return self.env.timeout(delay / self._hosts[name].clock.rate)
 
     def skew_clock(self, host: Part | str, offset: float, drift: float) -> Callable[[], None]:
         """Make a host's clock wrong.
@@ -437,6 +441,7 @@ class Run(Randomness):
         callable
             A function that sets the clock right again.
         """
+        self._struck_hosts[self._host_name(host)] = None
         clock = self._hosts[self._host_name(host)].clock
         return clock.skew(checks.finite("an offset", offset), checks.finite("a drift", drift))
 
@@ -595,6 +600,7 @@ class Run(Randomness):
         callable
             A function that lets them go on.
         """
+        self._struck_hosts[self._host_name(host)] = None
         pauses, end = self._pauses[self._host_name(host)], self.env.event()
         pauses.append(end)
         return lambda: pauses.remove(end.succeed())
@@ -625,6 +631,11 @@ class Run(Randomness):
         self.env._now = horizon
         for callback in itertools.chain(self._first_endings, self._endings):
             callback()
+        for name in (name for name in self._struck_hosts if name not in self._used_hosts):
+            self.warn(
+                f"A pause or a wrong clock struck {name!r}, on which no process was spawned. It does not "
+                "reach those of a block that holds it."
+            )
         for generator in (
             *self._generators_to_close,
             *(hosted.generator for hosted in self._hosted),

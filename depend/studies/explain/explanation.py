@@ -20,8 +20,8 @@ _FEW_FAULTS = 3
 _HASH_SEEDS = 3
 _REPLAYING = WeakKeyDictionary[System, bool]()
 _NOT_ELSEWHERE = (
-    "The model's runs do not replay in another process. It may go through a set of names, whose order "
-    "follows PYTHONHASHSEED; read the real time, as datetime.now does; or keep state between runs."
+    "The model's runs do not replay in another process. It may go through a set of names or objects, "
+    "whose order varies; read the real time, as datetime.now does; or keep state between runs."
 )
 _SEARCHED_STEPS, _SETTING_UP = 150_000, 20
 

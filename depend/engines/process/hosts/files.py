@@ -5,6 +5,7 @@ import contextlib
 import errno
 import functools
 import glob
+import importlib
 import io
 import itertools
 import os
@@ -15,13 +16,16 @@ from typing import Any
 from urllib.parse import quote
 
 from depend.engines.process.hosts.addresses import os_error
+from depend.engines.process.hosts.clock import EPOCH
 from depend.engines.process.hosts.handles import Handle, is_cut_off
 from depend.engines.process.hosts.patches import Function, Patches, active, refuse
 from depend.engines.process.hosts.volume import File, Folder, Node, Volume
 
 # Nothing can be made under a device, so a call that is not redirected fails, and harms no real file.
 _ROOT = "/dev/null/disks/"
+_FCNTL = importlib.import_module("fcntl") if os.name == "posix" else None
 _FIRST_DESCRIPTOR = 2**30  # far beyond any real one
+_LARGE = 2**40  # the bytes of a disk that was given no capacity
 _FLAGS = {
     "r": 0,
     "w": os.O_CREAT | os.O_TRUNC,
@@ -73,9 +77,11 @@ def _status(node: Node) -> os.stat_result:
         if isinstance(node, File)
         else (stat.S_IFDIR | 0o755, 0)
     )
-    times = {f"st_{kind}time{unit}": 0 for kind in "amc" for unit in ("", "_ns")}
+    units = {"": node.changed, "_ns": round(node.changed * 1e9)}
+    times = {f"st_{kind}time{unit}": time for kind in "amc" for unit, time in units.items()}
     return os.stat_result(
-        (mode, node.number, 0, 1, 0, 0, size, 0, 0, 0), times | {"st_blksize": 4096}
+        (mode, node.number, 0, 1, 0, 0, size, *[int(node.changed)] * 3),
+        times | {"st_blksize": 4096},
     )
 
 
@@ -90,7 +96,10 @@ class Files:
 
     def mount(self, name: str, device: Any) -> Volume:
         folder = quote(name, safe="[] ")
-        return self._volumes.setdefault(folder, Volume(_ROOT + folder, device))
+        return self._volumes.setdefault(folder, Volume(_ROOT + folder, device, self._now))
+
+    def _now(self) -> float:
+        return EPOCH + self._run.now * self._run._hosts.seconds_a_unit
 
     def close(self) -> None:
         self.is_closed = True
@@ -205,8 +214,14 @@ class Files:
         return os.path.exists(path)
 
     def touch(self, target: Handle | str, *_: Any, **__: Any) -> None:
-        """Times and permissions are not kept."""
+        """Permissions, and times that are set, are not kept."""
         self._node(target)
+
+    def space(self, target: Handle | str) -> "os.statvfs_result":
+        volume = target.volume if isinstance(target, Handle) else self._volume(target)
+        whole = volume.device.capacity or _LARGE
+        free = max(whole - volume.used, 0)
+        return os.statvfs_result((4096, 1, whole, free, free, _LARGE, _LARGE, _LARGE, 0, 255))
 
     def scandir(self, target: Handle | str) -> _Listing:
         path = target.name if isinstance(target, Handle) else target
@@ -232,8 +247,12 @@ class Files:
             raise os_error(errno.EISDIR, path)
         self._move(node, path, None)
 
-    def replace(self, source: str, dst: Any) -> None:
-        target, volume, node = self.resolved(dst), self._volume(source), self._node(source)
+    def replace(self, source: str, dst: Any, dst_dir_fd: int | None = None) -> None:
+        target, volume, node = (
+            self.resolved(dst, dst_dir_fd),
+            self._volume(source),
+            self._node(source),
+        )
         if target is None or self._volume(target) is not volume:
             raise os_error(errno.EXDEV, source)
         if target.startswith(f"{source}/"):
@@ -268,11 +287,12 @@ def _on_a_disk(simulated: Function) -> Callable[[Function], Function]:
         def call(*arguments: Any, **named: Any) -> Any:
             keyword = next((key for key in ("file", "path", "src", "fd") if key in named), None)
             first = arguments[0] if arguments else named.get(keyword or "")
-            first = first.fileno() if isinstance(first, io.IOBase) and real in _SYNCS else first
-            files = active.files
-            if files is None or (target := files.resolved(first, named.get("dir_fd"))) is None:
+            first = first.fileno() if hasattr(first, "fileno") and real in _ON_OBJECTS else first
+            files, folder = active.files, named.get("dir_fd", named.get("src_dir_fd"))
+            if files is None or (target := files.resolved(first, folder)) is None:
                 return real(*arguments, **named)
-            others = {key: value for key, value in named.items() if key not in (keyword, "dir_fd")}
+            taken = (keyword, "dir_fd", "src_dir_fd")
+            others = {key: value for key, value in named.items() if key not in taken}
             return simulated(files, target, *arguments[1:], **others)
 
         return call
@@ -288,7 +308,13 @@ def _of_handle(method: Function) -> Function:
     return lambda _, handle, *arguments: method(handle, *arguments)
 
 
-_SYNCS = [getattr(os, name, None) for name in ("fsync", "fdatasync")]
+def _refusing(what: str) -> Function:
+    return lambda *_, **__: refuse(f"{what} on a Disk")
+
+
+_REFUSED = ("link", "symlink", "chdir", "dup", "readv", "posix_fallocate", "chown", "fchown")
+_LOCKS = {(_FCNTL, name) for name in ("flock", "lockf", "fcntl")}
+_ON_OBJECTS = [getattr(*place, None) for place in ((os, "fsync"), (os, "fdatasync"), *_LOCKS)]
 _BY_NAME: dict[str, Function] = {
     "open": Files.open,
     "stat lstat fstat": Files.stat,
@@ -309,9 +335,9 @@ _BY_NAME: dict[str, Function] = {
     "pwrite": _of_handle(Handle.write_at),
     "lseek": _of_handle(Handle.seek),
     "fsync fdatasync": _of_handle(Handle.sync),
-    "link symlink chdir dup": lambda *_, **__: refuse(
-        "a link, a copied descriptor or a working folder on a Disk"
-    ),
+    "writev": lambda _, handle, pieces: handle.write(b"".join(pieces)),
+    "statvfs fstatvfs": Files.space,
+    **{name: _refusing(f"os.{name}") for name in _REFUSED},
 }
 # From Python 3.13, `Path.glob` keeps these functions in a class of its own.
 _KEPT_BY_GLOB = {
@@ -329,6 +355,7 @@ PATCHES = Patches(
         },
         **{(module, "open"): _on_a_disk(Files.stream) for module in (builtins, io)},
         (os, "sync"): _everywhere,
+        **dict.fromkeys(_LOCKS, _on_a_disk(_refusing("a lock"))),
         **_KEPT_BY_GLOB,
     }
 )

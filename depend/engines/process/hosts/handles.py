@@ -16,7 +16,10 @@ def is_cut_off(volume: Volume) -> bool:
 
 
 class Handle(io.RawIOBase):
-    """One that was opened before a crash is stale. It may still be flushed, but that reaches nothing."""
+    """One of a crashed program may still be flushed, but that reaches nothing.
+
+    One that has outlived a failure of the disk gives EIO, until the file is opened again.
+    """
 
     def __init__(
         self, files: Any, volume: Volume, node: Node, flags: int, name: Any, number: int
@@ -28,10 +31,14 @@ class Handle(io.RawIOBase):
             "rb+" if self.readable() and self.writable() else "wb" if self.writable() else "rb"
         )
 
-    @property
-    def _is_stale(self) -> bool:
+    def _is_lost(self) -> bool:
+        """Whether its program has crashed. If only the disk did, the program must hear of it."""
         is_orphan = self._files.is_closed or (self._fiber is not None and self._fiber.is_dead)
-        return is_orphan or self._crashes != self.volume.crashes or is_cut_off(self.volume)
+        if is_orphan or is_cut_off(self.volume):
+            return True
+        if self._crashes != self.volume.crashes:
+            raise os_error(errno.EIO, self.name)
+        return False
 
     def _file(self, is_allowed: bool) -> File:
         if not isinstance(self.node, File):
@@ -61,8 +68,9 @@ class Handle(io.RawIOBase):
 
     def read_at(self, count: int, offset: int) -> bytes:
         file = self._file(self.readable())
-        if offset < len(file.data) and not self._is_stale:
+        if offset < len(file.data) and not self._is_lost():
             self._files.wait(self.volume)
+            self._is_lost()
         return self.volume.device.read(file, offset, bytes(file.data[offset : offset + count]))
 
     def readinto(self, buffer: Any) -> int:
@@ -80,7 +88,7 @@ class Handle(io.RawIOBase):
 
     def write_at(self, data: Any, offset: int) -> int:
         file, piece = self._file(self.writable()), bytes(data)
-        if self._is_stale or not piece:
+        if self._is_lost() or not piece:
             return len(piece)
         count = self.volume.write(file, offset, piece)
         if self._flags & (getattr(os, "O_SYNC", 0) | getattr(os, "O_DSYNC", 0)):
@@ -96,15 +104,15 @@ class Handle(io.RawIOBase):
 
     def truncate(self, size: int | None = None) -> int:
         file, size = self._file(self.writable()), self._position if size is None else size
-        if not self._is_stale and size != len(file.data):
+        if not self._is_lost() and size != len(file.data):
             self.volume.write(file, size, None)
         return size
 
     def sync(self) -> None:
         """The data is durable only when the disk's time is over."""
-        if not self._is_stale:
+        if not self._is_lost():
             self._files.wait(self.volume)
-        if not self._is_stale:
+        if not self._is_lost():
             self.volume.sync(self.node)
 
     def duplicate(self) -> "Handle":

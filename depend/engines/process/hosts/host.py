@@ -137,6 +137,8 @@ class Hosts:
         sys.set_asyncgen_hooks(None, _finalise)
         run._core.closing.append(self.close)
         run._first_endings.append(self._end)
+        if run._core.lists.uses_hosts:
+            self._redirect_files()  # before `open(run[disk].path)` has looked up `open`
 
     def __getitem__(self, name: str) -> Host:
         if name not in self.known:
@@ -144,12 +146,15 @@ class Hosts:
         return self.known[name]
 
     def mount(self, name: str, device: Any) -> Any:
+        self._redirect_files()
+        return self._files.mount(name, device)
+
+    def _redirect_files(self) -> None:
         from depend.engines.process.hosts import files
 
         if self._files is None:
             self._files = active.files = files.Files(self.run)
             files.PATCHES.hold()
-        return self._files.mount(name, device)
 
     def _end(self) -> None:
         for host in self.known.values():

@@ -16,7 +16,7 @@ from greenlet import getcurrent, greenlet
 
 from depend.engines.process.hosts.fiber import Fiber
 from depend.engines.process.hosts.networking import Networking
-from depend.engines.process.hosts.patches import active
+from depend.engines.process.hosts.patches import EXITING, active, refuse
 from depend.errors import RunError
 
 # Code takes no simulated time. So that a task which polls with sleep(0) lets the others go on, this
@@ -88,6 +88,9 @@ class Loop(Networking):
         if self._is_idle:
             self.set_alarm()
         return handle
+
+    def stop(self) -> None:
+        refuse("stopping a host's loop", EXITING)
 
     def _timer_handle_cancelled(self, handle: TimerHandle) -> None:
         pass
@@ -169,6 +172,8 @@ class Loop(Networking):
         _set_running_loop(self)
         try:
             blocked_on = fiber.worker.switch()
+        except SystemExit:
+            refuse("a program's exit", EXITING)
         finally:
             active.fiber = None
             _set_running_loop(outer)

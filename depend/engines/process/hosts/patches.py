@@ -8,13 +8,15 @@ import functools
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from types import ModuleType
 from typing import Any, NoReturn
 
-from depend.errors import OUR_PACKAGES, InputError
+from depend.engines.process.hosts.captures import Capture, captures
+from depend.errors import InputError
 
 Function = Callable[..., Any]
 _INHERITED = object()
-_NEVER_ON_A_HOST = {*sys.stdlib_module_names, *OUR_PACKAGES, "numpy", "scipy", "numba", "pandas"}
+EXITING = "return, or take the host down with run.fail(host)"
 
 
 class _Active(threading.local):
@@ -53,7 +55,7 @@ def on_a_host(simulated: Function) -> Callable[[Function], Function]:
 class Patches:
     """Replacements that stay in place while any run, in any thread, holds them.
 
-    A module that says ``from time import monotonic`` has a name of its own, which is replaced too.
+    Where a program has kept one of the functions, it is replaced too.
     """
 
     def __init__(self, table: Mapping[tuple[Any, str], Callable[[Function], Function]]) -> None:
@@ -66,21 +68,27 @@ class Patches:
                 is_static = isinstance(vars(owner).get(name), staticmethod)
                 self._places.append((owner, name, staticmethod(pair[1]) if is_static else pair[1]))
                 self._by_identity |= {id(real): pair, id(pair[1]): pair}
-        self._aliases: dict[tuple[int, str], tuple[dict[str, Any], str]] = {}
-        self._scanned: set[str] = set()
-        self._modules = 0
+        self._captures: list[Capture] = []
+        self._modules = self._references = 0
+        self._functions = {
+            id(one)
+            for owner, name, _ in self._places
+            if isinstance(owner, ModuleType)  # a method is reached through its class
+            for one in self._by_identity[id(getattr(owner, name))]
+        }
 
     def hold(self) -> None:
         with self._lock:
             self._holders += 1
             if self._holders == 1:
+                self._find_captures()
                 # What stands there now is put back, so a test's own mock is not lost.
                 self._before = [
                     vars(owner).get(name, _INHERITED) for owner, name, _ in self._places
                 ]
                 for owner, name, replacement in self._places:
                     setattr(owner, name, replacement)
-                self._set_aliases(1)
+                self._set_captures(1)
 
     def release(self) -> None:
         with self._lock:
@@ -91,23 +99,19 @@ class Patches:
                         delattr(owner, name)
                     else:
                         setattr(owner, name, before)
-                self._set_aliases(0)
+                if len(sys.modules) != self._modules:  # one imported in the run has a replacement
+                    self._find_captures()
+                self._set_captures(0)
 
-    def _set_aliases(self, which: int) -> None:
+    def _find_captures(self) -> None:
+        """The search takes a tenth of a second, so is made only when something new refers to a function."""
+        references = sum(sys.getrefcount(real) for real, _ in self._by_identity.values())
+        if references > self._references or len(sys.modules) != self._modules:
+            self._captures = captures(self._functions)
+        self._references, self._modules = references, len(sys.modules)
+
+    def _set_captures(self, which: int) -> None:
         """To the originals, with 0, or to the replacements, with 1."""
-        if len(sys.modules) != self._modules:
-            self._modules, fresh = len(sys.modules), sys.modules.keys() - self._scanned
-            self._scanned |= fresh
-            for name in (name for name in fresh if name.split(".")[0] not in _NEVER_ON_A_HOST):
-                self._scan(sys.modules.get(name))
-        self._scan(sys.modules.get("__main__"))  # a notebook gains names at any time
-        for names, name in self._aliases.values():
-            if (pair := self._by_identity.get(id(names.get(name)))) is not None:
-                names[name] = pair[which]
-
-    def _scan(self, module: Any) -> None:
-        if isinstance(module, type(sys)):
-            names = object.__getattribute__(module, "__dict__")  # without waking a lazy module
-            for name, value in list(names.items()):
-                if id(value) in self._by_identity:
-                    self._aliases[id(names), name] = names, name
+        for capture in self._captures:
+            if (pair := self._by_identity.get(id(capture.read()))) is not None:
+                capture.write(pair[which])

@@ -1,10 +1,12 @@
 """What `time`, `random`, `uuid` and `socket` do while a host's code runs, and what is refused."""
 
 import _thread
+import asyncio
 import os
 import random
 import socket
 import subprocess
+import tempfile
 import threading
 import time
 import uuid
@@ -13,12 +15,14 @@ from typing import Any
 
 from depend.engines.process.hosts.clock import EPOCH
 from depend.engines.process.hosts.fiber import Fiber
-from depend.engines.process.hosts.patches import Function, Patches, on_a_host, refuse
+from depend.engines.process.hosts.patches import EXITING, Function, Patches, on_a_host, refuse
+from depend.engines.process.hosts.tcp import Connection
 
 _REAL: dict[str, Function] = {
     name: getattr(time, name) for name in ("gmtime", "localtime", "ctime")
 }
 _strftime, _seed, _uuid1 = time.strftime, random.Random.seed, uuid.uuid1
+_as_completed = asyncio.as_completed
 _GLOBAL = random.random.__self__  # type: ignore[attr-defined]
 _THREADS = "call the function itself, or use asyncio's tasks"
 
@@ -79,6 +83,25 @@ def _socket_name(fiber: Fiber, sock: socket.socket) -> Any:
     return fiber.host.addresses.bound.get(sock, ("0.0.0.0", 0))
 
 
+def _in_order(_: Fiber, awaitables: Any, **named: Any) -> Any:
+    """asyncio would start them in the order of a set, which follows their places in memory."""
+    return _as_completed([asyncio.ensure_future(x) for x in dict.fromkeys(awaitables)], **named)
+
+
+def _by_number(fiber: Fiber, clock: int) -> float:
+    return _wall(fiber) if clock == time.CLOCK_REALTIME else _monotonic(fiber)
+
+
+def _hash_of_writer(real: Function) -> Function:
+    """A set of a host's writers then has one order in every replay."""
+
+    def of(writer: Any) -> int:
+        transport = getattr(writer, "_transport", None)
+        return hash(transport) if isinstance(transport, Connection) else real(writer)
+
+    return of
+
+
 _CLOCKS: dict[str, Function] = {"time": _wall, "monotonic": _monotonic, "perf_counter": _monotonic}
 _BLOCKING = _refusing("a blocking socket", "use asyncio's streams, protocols or datagrams")
 _SIMULATED: dict[tuple[Any, str], Function] = {
@@ -86,6 +109,12 @@ _SIMULATED: dict[tuple[Any, str], Function] = {
     **{(time, f"{name}_ns"): _in_nanoseconds(read) for name, read in _CLOCKS.items()},
     **{(time, name): _of_now(name) for name in _REAL},
     (time, "strftime"): _formatted,
+    (time, "clock_gettime"): _by_number,
+    (time, "clock_gettime_ns"): lambda fiber, clock: round(_by_number(fiber, clock) * 1e9),
+    (asyncio, "as_completed"): _in_order,
+    (asyncio, "run"): _refusing("asyncio.run on a host", "spawn the coroutine itself"),
+    (tempfile, "_get_candidate_names"): lambda _: vars(tempfile)["_RandomNameSequence"](),
+    (os, "_exit"): _refusing("a program's exit", EXITING),
     (time, "sleep"): _sleep,
     # The module's other functions are methods of the global generator, and call these two.
     **{(x, "random"): lambda fiber: fiber.host.random().random() for x in (random, _GLOBAL)},
@@ -114,4 +143,7 @@ _SIMULATED: dict[tuple[Any, str], Function] = {
     (subprocess.Popen, "_execute_child"): _refusing("a subprocess"),
     **{(os, name): _refusing("a subprocess") for name in ("fork", "system", "posix_spawn")},
 }
-PATCHES = Patches({place: on_a_host(simulated) for place, simulated in _SIMULATED.items()})
+PATCHES = Patches(
+    {place: on_a_host(simulated) for place, simulated in _SIMULATED.items()}
+    | {(asyncio.StreamWriter, "__hash__"): _hash_of_writer}
+)

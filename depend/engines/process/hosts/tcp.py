@@ -1,7 +1,7 @@
 """TCP over the model's network: each segment is one message, numbered so that order is kept.
 
-Acknowledgements are not sent, which halves the messages. The network tells the sender of each loss
-instead, and it sends again when its timer would have run out. The timers are Linux's defaults.
+Acknowledgements are not sent, which halves the messages. The network tells the sender of each loss or
+delay by a fault instead, and it sends again when its timer would have run out. The timers are Linux's defaults.
 """
 
 import asyncio
@@ -10,6 +10,7 @@ import errno
 import socket
 from collections import deque
 from typing import Any
+from zlib import crc32
 
 from depend.engines.process.hosts.addresses import Address, StandIn, os_error
 
@@ -23,13 +24,24 @@ SYN, OPEN, DATA, FIN, RESET = "SYN", "ACK", "data", "FIN", "RST"
 class Segment:
     """A connection's segments have `numbers` from 0, which is its part of the handshake."""
 
-    __slots__ = ("data", "kind", "number", "sender", "sent", "target", "tries")
+    __slots__ = (
+        "data",
+        "has_arrived",
+        "is_timed",
+        "kind",
+        "number",
+        "sender",
+        "sent",
+        "target",
+        "tries",
+    )
 
     def __init__(
         self, kind: str, sender: "Connection", number: int = -1, data: bytes = b""
     ) -> None:
         self.kind, self.sender, self.target = kind, sender, sender.peer
         self.number, self.data, self.tries, self.sent = number, data, 0, 0.0
+        self.has_arrived = self.is_timed = False
 
     def delivered(self, payload: bytes, faults: Any) -> None:
         if faults and payload != (self.data or b"\0"):  # the checksum discards it
@@ -43,7 +55,8 @@ class Segment:
             self.target.receive(self)
 
     def lost(self) -> None:
-        if self.number >= 0:
+        if self.number >= 0 and not self.is_timed:
+            self.is_timed = True
             self.sender.send_again(self)
 
     def describe(self, payload: bytes) -> str:
@@ -90,6 +103,10 @@ class Connection(asyncio.Transport):
             0.0,
         )
 
+    def __hash__(self) -> int:
+        """Not by its place in memory, so that a set of connections has one order in every replay."""
+        return crc32(repr((self.address, self.remote)).encode())
+
     # The kernel's side, which goes on while the program is paused.
 
     @property
@@ -108,10 +125,17 @@ class Connection(asyncio.Transport):
     def send_again(self, segment: Segment) -> None:
         wait = min(self._timeout * 2**segment.tries, _LONGEST_TIMEOUT)
         segment.tries += 1
+        if not self._is_gone:
+            self._host.at(segment.sent + wait, self._time_out, segment)
+
+    def _time_out(self, segment: Segment) -> None:
+        segment.is_timed = False
+        if segment.has_arrived:  # a copy that was only late
+            return
         if segment.tries > _RETRIES:
-            self._host.at(segment.sent + wait, self.break_off, errno.ETIMEDOUT)
-        elif not self._is_gone:
-            self._host.at(segment.sent + wait, self._transmit, segment)
+            self.break_off(errno.ETIMEDOUT)
+        else:
+            self._transmit(segment)
 
     def connect(self, tries: int = 0) -> None:
         if self.is_open or self._is_gone or self._is_closed:
@@ -148,7 +172,7 @@ class Connection(asyncio.Transport):
             self._host.send(self._node, b"\0", _HEADER, _Refusal(segment.sender))
             segment.lost()
         else:
-            self._early[segment.number] = segment
+            segment.has_arrived, self._early[segment.number] = True, segment
             while (following := self._early.pop(self._next_wanted, None)) is not None:
                 self._next_wanted += 1
                 self._take(following)
@@ -277,6 +301,10 @@ class Connection(asyncio.Transport):
         self._lose(None)
 
     def abort(self) -> None:
+        """As in Linux, closing resets the connection only if data was left unread."""
+        if self.is_open and not any(self._inbox) and not self._is_gone:
+            self.close()
+            return
         if self.peer is not None and not self._is_closed:
             self._transmit(Segment(RESET, self))
         self._is_broken = True

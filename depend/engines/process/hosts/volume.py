@@ -6,23 +6,28 @@ fate, so a later one may outlive an earlier one.
 """
 
 import errno
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from random import Random
 from typing import Any, NamedTuple
 
 from depend.engines.process.hosts.addresses import os_error
 
 SECTOR = 512  # bytes
+_TICK = 1e-6  # seconds
 _ALL_LOST = 1 / 3  # the share of crashes that keep nothing unsynced
 
 
 class File:
+    changed = 0.0  # in seconds of the wall clock
+
     def __init__(self, number: int) -> None:
         self.number, self.data, self.durable = number, bytearray(), bytearray()
         self.unsynced: list[tuple[int, bytes | None]] = []  # a place, and None to truncate there
 
 
 class Folder:
+    changed = 0.0
+
     def __init__(self, number: int) -> None:
         self.number = number
         self.entries: dict[str, File | Folder] = {}
@@ -59,10 +64,17 @@ def _apply(data: bytearray, offset: int, piece: bytes | None) -> None:
 class Volume:
     """What `Run.mount` returns. Ordinary file calls reach it under `path`. `crashes` counts those."""
 
-    def __init__(self, path: str, device: Any) -> None:
+    def __init__(self, path: str, device: Any, now: Callable[[], float]) -> None:
+        self._now, self._latest = now, now()
         self.path, self.device, self.crashes = path, device, 0
         self._nodes, self.root, self.used = 1, Folder(1), 0
         self._moves: list[_Move] = []
+        self._stamp(self.root)
+
+    def _stamp(self, node: Node) -> Any:
+        """Code takes no time, yet programs tell versions of a file apart by their times."""
+        node.changed = self._latest = max(self._now(), self._latest + _TICK)
+        return node
 
     def files(self) -> list[File]:
         """All of them, in a fixed order. Each has its `data`, and what of that is `durable`."""
@@ -88,7 +100,7 @@ class Volume:
 
     def new(self, kind: type[Node]) -> Any:
         self._nodes += 1
-        return kind(self._nodes)
+        return self._stamp(kind(self._nodes))
 
     def move(self, node: Node, source: Place | None, target: Place | None) -> None:
         if source:
@@ -108,7 +120,7 @@ class Volume:
             if room < 0 or (piece and not room):
                 raise os_error(errno.ENOSPC)
             piece = piece and piece[:room]
-        _apply(file.data, offset, piece)
+        _apply(self._stamp(file).data, offset, piece)
         self.used += len(file.data) - size
         file.unsynced.append((offset, piece))
         self.device.written(
