@@ -3,6 +3,7 @@
 import sys
 
 import intervals
+import lives
 import numpy as np
 from common import DATA, ROOT, table
 from field import forecasts
@@ -220,6 +221,9 @@ The interval of a mean has two empirical constants. With too small a value of ei
 seldom, and a larger one only widens it.
 
 {intervals.constants()}
+## Coverage on field data
+
+{lives.coverage()}
 ## An exponential model of a Weibull system
 
 {wrong}

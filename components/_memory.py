@@ -169,7 +169,7 @@ class Memory(dp.Component):
         ]
 
     def thinned(self, fault: dp.FaultModel, rate: float) -> tuple[dp.FaultModel, float] | None:
-        """If nothing reads the memory, flips that are alone in their words are scrubbed unnoticed."""
+        # If nothing reads the memory, flips that are alone in their words are scrubbed unnoticed.
         is_single = type(fault) is BitFlip and fault == BitFlip(name=fault.name)
         upset = fault if type(fault) is MultiBitUpset else None
         corrects = self.code not in ("none", "parity") and isinstance(self.code, str)

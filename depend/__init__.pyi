@@ -12,6 +12,7 @@ from .markov.formula import Formula
 from .markov.hierarchy import Hierarchy
 from .markov.periods import Rates
 from .markov.semimarkov import SemiMarkov
+from .measure.acceleration import AcceleratedFit
 from .measure.analysis import Analysis, analyze
 from .measure.autocorrelation import Autocorrelation, autocorrelation
 from .measure.coalescing import CoalescingCurve, coalesce, coalescing_curve
@@ -104,6 +105,7 @@ __version__: str
 def _with_hints(thing: object) -> object: ...
 
 __all__ = [
+    "AcceleratedFit",
     "AgeReplacement",
     "Analysis",
     "Autocorrelation",

@@ -20,6 +20,7 @@ HOURS = {
     "y": 8760.0,
 }
 YEAR = HOURS["y"]
+LOG_HOURS = HOURS | {"weeks": 168.0, "months": YEAR / 12}  # the units that field data may be in
 ROUNDING = 1e-14  # times that differ by a smaller share are one, as after a change of unit
 
 

@@ -1,5 +1,6 @@
 """The commands that take a log."""
 
+import contextvars
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,9 +56,19 @@ def _trace(
     lifetime: Annotated[
         str | None, _column("Each unit's age at failure, or when last seen.")
     ] = None,
-    censored: Annotated[str | None, _column("True if the unit had not failed.")] = None,
-    failed: Annotated[str | None, _column("True if the unit had failed.")] = None,
-    count: Annotated[str | None, _column("How many units a row of lives stands for.")] = None,
+    censored: Annotated[
+        str | None, _column("True if the unit had not failed. COLUMN=VALUE names the value.")
+    ] = None,
+    failed: Annotated[
+        str | None,
+        _column(
+            'True if the unit had failed. COLUMN=VALUE names the value; "none" means that all did.'
+        ),
+    ] = None,
+    count: Annotated[
+        str | None,
+        _column("How many units a row of lives stands for, or the failures in a period."),
+    ] = None,
     entry: Annotated[str | None, _column("The age at which watching began.")] = None,
     last_working: Annotated[
         str | None,
@@ -69,7 +80,9 @@ def _trace(
         Path | None,
         option("A table of all components, with --installed and --retired.", metavar="FILE"),
     ] = None,
-    group: Annotated[str | None, _column("Each component's model, for rates by group.")] = None,
+    group: Annotated[
+        str | None, _column("Each unit's model or stress, for rates and fits by group.")
+    ] = None,
     incident: Annotated[str | None, _column("Which rows are of one incident.")] = None,
     gap: Annotated[
         float | None,
@@ -95,14 +108,15 @@ def _trace(
     ] = None,
     until: Annotated[str | None, option("When it ended.", metavar="TIME")] = None,
     time_unit: Annotated[
-        str | None, option("The unit of numeric times: s, min, h or d.", metavar="UNIT")
+        str | None,
+        option("The unit of numeric times: s, min, h, d, weeks, months or y.", metavar="UNIT"),
     ] = None,
     duration_unit: Annotated[
         str | None,
         option(
             (
                 "The unit of durations and lifetimes, if it differs. Lives may be in cycles, "
-                "miles, km or demands."
+                "kilocycles, miles, km or demands."
             ),
             metavar="UNIT",
         ),
@@ -134,7 +148,11 @@ def _trace(
             )
         trace = dp.load_campaign(log[0]).trace
     else:
-        trace = dp.read_log(log, **options)
+        from depend.trace.logs.advice import ON_COMMAND_LINE
+
+        context = contextvars.copy_context()
+        context.run(ON_COMMAND_LINE.set, True)
+        trace = context.run(dp.read_log, log, **options)
     return trace if coalesce is None else dp.coalesce(trace, window=coalesce / 3600)
 
 
@@ -169,6 +187,21 @@ def analyze(
     against: Annotated[
         str | None, option("Validate this scenario's model against the log.", metavar="SCENARIO")
     ] = None,
+    age: Annotated[
+        str | None,
+        option("For lives: give the reliability at this age, in the table's unit.", metavar="AGE"),
+    ] = None,
+    shape: Annotated[
+        float | None, option("A known Weibull shape, with which one failure or none is enough.")
+    ] = None,
+    law: Annotated[
+        str | None,
+        option("arrhenius or inverse-power, with the stresses as --group.", metavar="LAW"),
+    ] = None,
+    use: Annotated[
+        str | None,
+        option("The stress of use. A temperature names the column's scale: 40C.", metavar="STRESS"),
+    ] = None,
 ) -> Output:
     """Measure rates, repair times and availability from a log."""
     names = [
@@ -185,7 +218,15 @@ def analyze(
         scenario = Scenario(against, ())
         more["validation"] = dp.validate(trace, scenario.model() or scenario.build())
         status = DISAGREED * (more["validation"].verdict == "disagree")
-    return Output(dp.analyze(trace), more, status=status)
+    analysis = dp.analyze(trace, age=_number_or_text(age), shape=shape, law=law, use=use)
+    return Output(analysis, more, status=status)
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 @command(_trace)

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from depend._util.units import YEAR
+from depend._util import checks
+from depend._util.units import YEAR, Time
 from depend.display import words
 from depend.display.result import table_of
-from depend.display.summary import Summary, Table, counted
+from depend.display.summary import Summary, counted
 from depend.errors import InputError
 from depend.measure import batches as batch
+from depend.measure import repairs
+from depend.measure.acceleration import AcceleratedFit
 from depend.measure.batches import Batches, with_limits
-from depend.measure.durations import durations
+from depend.measure.durations import Durations, durations
 from depend.measure.exposure import exposure_of, spans_of, watched_times
 from depend.measure.faults import FaultReport, fault_report
-from depend.measure.fitting import Fits, fit
+from depend.measure.fitting import FAMILIES, Fit, Fits, fit
 from depend.measure.kofn import k_of_n, telling_rows, worst_miss
+from depend.measure.life_answers import LifeAnswers, Questions
 from depend.measure.likelihood import SINGLE
 from depend.measure.outages import (
     arrivals,
@@ -32,6 +36,8 @@ from depend.measure.outages import (
     up_and_down,
 )
 from depend.measure.recurrent import Recurrence, recurrence
+from depend.measure.timing import trend
+from depend.model.parts import Component, Series
 from depend.stats.estimate import Estimate
 from depend.stats.intervals import poisson_rate
 from depend.stats.result import NamedEstimates
@@ -53,7 +59,7 @@ class Analysis(NamedEstimates):
     records : int
         How many rows the log had.
     outages : int
-        How many outages are left once each component's overlaps are merged.
+        How many outages are left once each component's overlaps are merged; or how many incidents.
     measures : dict
         The unavailability, the rates per hour and the mean times in hours.
     k_of_n : DataFrame
@@ -75,6 +81,61 @@ class Analysis(NamedEstimates):
     faults: FaultReport | None
     fits: Fits | None
     warnings: tuple[str, ...]
+    _lives: LifeAnswers | None = None
+
+    @property
+    def group_fits(self) -> dict[str, Fit]:
+        """A Weibull fit for each of the 30 largest groups of lives that has failures enough."""
+        return self._lives.by_group if self._lives else {}
+
+    @property
+    def group_tests(self) -> dict[str, float]:
+        """The p-values of the tests that the groups of lives are alike."""
+        return self._lives.tests if self._lives else {}
+
+    @property
+    def mode_fits(self) -> dict[str, Fit]:
+        """A Weibull fit for each failure mode, with failures by the others as suspensions."""
+        return self._lives.by_mode if self._lives else {}
+
+    @property
+    def in_use(self) -> AcceleratedFit | None:
+        """The life at the stress of use, if a law was given."""
+        return self._lives.in_use if self._lives else None
+
+    def series(self, name: str = "unit") -> Series:
+        """Make a unit that fails by whichever of its modes comes first. They are taken as independent.
+
+        Parameters
+        ----------
+        name : str, default "unit"
+            The block's name.
+
+        Returns
+        -------
+        Series
+            A component for each mode, named after it, with times in the unit of the trace's lives.
+        """
+        if not self.mode_fits:
+            raise InputError(
+                "the lives have no competing failure modes: name their column as the type"
+            )
+        return Series(name, [Component(mode, failure=one) for mode, one in self.mode_fits.items()])
+
+    @cached_property
+    def longest(self) -> pd.DataFrame:
+        """The five longest outages or incidents."""
+        return (
+            repairs.longest(self.trace, _with_lengths(self.trace))
+            if self.outages
+            else pd.DataFrame()
+        )
+
+    @cached_property
+    def _repair_quantiles(self) -> dict[str, float]:
+        times = durations(self.trace, "repair") if self.outages else Durations(np.zeros(0))
+        shares = {"median_repair_time": 0.5, "p90_repair_time": 0.9}
+        return {name: repairs.quantile(times, share) for name, share in shares.items()}
 
     @cached_property
     def by_type(self) -> pd.DataFrame:
@@ -196,6 +257,11 @@ class Analysis(NamedEstimates):
             **{
                 name: self.measures[name].value if name in self.measures else None for name in named
             },
+            **self._repair_quantiles,
+            "failures": self._failures if "failure_rate" in self.measures else None,
+            "answer": self._answer(),
+            "weibull": self._lives and self._lives.data(),
+            "longest": self.longest,
             "measures": self._all_measures(),
             "k_of_n": self.k_of_n,
             "by_type": self.by_type,
@@ -222,9 +288,16 @@ class Analysis(NamedEstimates):
             and 1 < len(self.trace.components) <= _MOST_LISTED
         )
 
+    @property
+    def _failures(self) -> int:
+        lives = of_kind(self.trace, LIFETIME)
+        return int(
+            lives["count"] @ ~lives["censored"] if len(lives) else failures(self.trace)["new"].sum()
+        )
+
     def _of_rate(self) -> str:
         rate, unit = self["failure_rate"].value, self.trace.life_unit
-        count = counted(round(rate * self._exposure), "failure")
+        count = counted(self._failures, "incident" if self.trace.kind == "incidents" else "failure")
         if unit != "h":
             return f"{count} in {self._exposure:,.6g} {unit} is a rate of {rate:.3g}."
         yearly = (
@@ -234,34 +307,51 @@ class Analysis(NamedEstimates):
         )
         return f"{count} in {self._exposure:,.7g} unit-hours: {yearly}."
 
-    def _of_weibull(self) -> list[Table]:
-        fits = [one for one in self.fits or () if one.family == "weibull"]
-        found = {**fits[0].parameters, "B10 life": fits[0].b_life()} if fits else {}
-        rows = [(name, x.value, x.low, x.high) for name, x in found.items()]
-        return [Table("Weibull fit", ["parameter", "value", "95% low", "95% high"], rows)]
+    def _of_repairs(self) -> list[str]:
+        median, p90 = self._repair_quantiles.values()
+        if math.isnan(median) or "mean_repair_time" not in self.measures:
+            return []
+        subject = "Resolving one" if self.trace.kind == "incidents" else "A repair"
+        mean = words.duration(self["mean_repair_time"].value)
+        most = "" if math.isnan(p90) else f", and 90% took at most {words.duration(p90)}"
+        return [f"{subject} took {mean} on average. The median was {words.duration(median)}{most}."]
+
+    @property
+    def _pooled_fits(self) -> Fits | None:
+        return None if self._lives and self._lives.hides_pooled else self.fits
 
     def _answer(self) -> list[str]:
         trace, answer = self.trace, []
         if has_only_errors(trace) or len(of_kind(trace, LIFETIME)):
             answer.append(self._of_rate())
-        if self.fits is not None:
-            return [*answer, *self.fits._summary().answer]
-        if self.outages:
+        if self._lives is not None:
+            ranked = self._pooled_fits
+            best = ranked._summary().answer if ranked and len(ranked.fits) > 1 else []
+            if self._lives.unit != trace.life_unit:
+                best = [f"{line[:-1]}, in hours." for line in best]
+            return [*answer, *self._lives.answer(), *best]
+        if self.outages and "availability" in self:
             subject = "A component" if trace.population > 1 else "It"
             answer.append(
                 f"{subject} was up {self['availability'].value:.4%} of the time: "
                 f"{words.downtime(self['unavailability'].value)}."
             )
+        answer += self._of_repairs()
         if "mean_time_between_events" in self.measures:
             gap = words.duration(self["mean_time_between_events"].value)
             answer.append(
                 f"{'An outage' if not of_kind(trace, ERROR).size else 'An event'} came every "
                 f"{gap} on average."
             )
-        answer += self._recurrence._summary().answer[:1] if self._recurrence else []
+        if "earliest" in trace.records:
+            with suppress(InputError):
+                answer += trend(trace)._summary().answer
+        elif self._recurrence:
+            answer += self._recurrence._summary().answer[:1]
         if (
             trace.population > 1
             and self.outages
+            and len(self.k_of_n)
             and (miss := worst_miss(self.k_of_n, "independent")) is not None
         ):
             answer.append(
@@ -270,6 +360,13 @@ class Analysis(NamedEstimates):
                 f"{miss['independent']:.3g}."
             )
         return answer
+
+    @staticmethod
+    def _telling(longest: pd.DataFrame) -> pd.DataFrame:
+        usual = {"component": "system", "type": "", "ended": True}
+        return longest.drop(
+            columns=[k for k, x in usual.items() if k in longest and (longest[k] == x).all()]
+        )
 
     def _summary(self) -> Summary:
         trace, unit = self.trace, self.trace.life_unit
@@ -291,15 +388,19 @@ class Analysis(NamedEstimates):
             types = types.drop(columns=["downtime", "mean_repair_time"])
         if (types["type"] != "").any():
             tables.append(table_of("By type", types))
-        if trace.population > 1 and self.outages:
+        if trace.population > 1 and self.outages and len(self.k_of_n):
             heading = f"Share of time with fewer than k of {exposure_of(trace).most} up"
             tables.append(table_of(heading, telling_rows(self.k_of_n)))
-        tables += [table_of("By group", self.by_group), *self._of_weibull()]
+        tables += [
+            table_of("By group", self.by_group),
+            *(self._lives.tables() if self._lives else ()),
+        ]
+        tables.append(table_of("The longest", self._telling(self.longest)))
         if self._lists_components:
             tables.append(
                 table_of("By component", self.by_component.drop(columns="unavailability"))
             )
-        inner = [part._summary() for part in (self.faults, self.fits) if part is not None]
+        inner = [part._summary() for part in (self.faults, self._pooled_fits) if part is not None]
         return Summary(
             title,
             self._answer(),
@@ -309,13 +410,28 @@ class Analysis(NamedEstimates):
         )
 
 
-def analyze(trace: Trace) -> Analysis:
+def analyze(
+    trace: Trace,
+    *,
+    age: Time | None = None,
+    shape: float | None = None,
+    law: str | None = None,
+    use: float | str | None = None,
+) -> Analysis:
     """Estimate the failure rate, mean up and repair times, and availability from a trace.
 
     Parameters
     ----------
     trace : Trace
         The records, from `read_log` or from ``simulate(..., trace=True)``.
+    age : Time, optional
+        For lives, the age at which to give the reliability. A number is in the table's own unit.
+    shape : float, optional
+        A known Weibull shape, with which one failure or none is enough.
+    law : str, optional
+        "arrhenius" or "inverse-power", for an accelerated test whose groups are its stresses.
+    use : float or str, optional
+        The stress of use. A temperature names the scale that the column is in, as in "40 C".
 
     Returns
     -------
@@ -337,37 +453,24 @@ def analyze(trace: Trace) -> Analysis:
     (53, 1832)
     """
     batches, outages = Batches(require_trace(trace, "analyze")), merged(trace)
-    measures: dict[str, Estimate] = {}
-    doubts, fits, table = list(trace.warnings), None, pd.DataFrame()
-    if len(of_kind(trace, LIFETIME)):
+    doubts, fits, answers, table = list(trace.warnings), None, None, pd.DataFrame()
+    asked, is_table = Questions(age, shape, law, use), bool(len(of_kind(trace, LIFETIME)))
+    if is_table or (trace.kind in _UNREPAIRED and has_only_errors(trace)):
         lives = durations(trace, "life")
         if not lives.values.any():
             raise InputError("every lifetime is zero")
-        measures["failure_rate"] = poisson_rate(
-            round(lives._endings), lives._time_at_risk or math.nan
-        )
-        fits = fit(lives) if lives.ended.any() else None
-        if fits is not None and lives._vague.any():
-            measures["failure_rate"] = fits["exponential"].parameters["mean"]._reciprocal()
+        answers = LifeAnswers(trace, lives, asked)
+        doubts += answers.warnings()
+        if shape is not None or lives.ended.any():
+            fits = fit(lives, FAMILIES if is_table or shape else SINGLE, shape=shape)
     else:
-        if has_only_errors(trace):
-            measures["failure_rate"] = batch.rate(
-                batches.count(failures(trace).query("new")), batches.unit_time
-            )
-            measures["mtbf"] = measures["failure_rate"]._reciprocal()
-            if trace.kind in _UNREPAIRED and (lives := durations(trace, "life")).ended.any():
-                fits = fit(lives, SINGLE)
-        else:
-            measures |= up_and_down(batches, outages)
-            table = k_of_n(trace)
-        measures |= _stream(batches, arrivals(trace))
-        if batches.too_short(batches.covered(outages)) or batches.too_short(
-            batches.count(arrivals(trace))
-        ):
-            doubts.append(
-                "The trace drifts, or its fluctuations are slow compared with the observation period. "
-                "The intervals assume neither, so they may be too narrow."
-            )
+        checks.unused("unless the trace holds lives", **vars(asked))
+    if is_table:
+        measures = {"failure_rate": _rate_of_lives(lives)}
+    else:
+        measures = _of_history(batches, outages)
+        table = table if has_only_errors(trace) else k_of_n(trace)
+        doubts += _doubts_of_history(batches, outages, measures)
     if len(system := of_kind(trace, SYSTEM_OUTAGE)):
         measures |= {
             f"system_{k}": v for k, v in up_and_down(batches, system, of_system=True).items()
@@ -384,7 +487,47 @@ def analyze(trace: Trace) -> Analysis:
     records = (
         len(of_kind(trace, OUTAGE, ERROR, LIFETIME)) if trace.entries is None else trace.entries
     )
-    return Analysis(trace, records, len(outages), measures, table, faults, fits, tuple(doubts))
+    count = len(_with_lengths(trace))
+    return Analysis(trace, records, count, measures, table, faults, fits, tuple(doubts), answers)
+
+
+def _with_lengths(trace: Trace) -> pd.DataFrame:
+    return arrivals(trace) if trace.kind == "incidents" else merged(trace)
+
+
+def _rate_of_lives(lives: Durations) -> Estimate:
+    if lives._vague.any():
+        return fit(lives, "exponential").best.parameters["mean"]._reciprocal()
+    return poisson_rate(round(lives._endings), lives._time_at_risk or math.nan)
+
+
+def _of_history(batches: Batches, outages: pd.DataFrame) -> dict[str, Estimate]:
+    trace, events = batches.trace, arrivals(batches.trace)
+    if not has_only_errors(trace):
+        return up_and_down(batches, outages) | _stream(batches, events)
+    rate = batch.rate(batches.count(failures(trace).query("new")), batches.unit_time)
+    measures = {"failure_rate": rate, "mtbf": rate._reciprocal()}
+    if trace.kind == "incidents" and not events["censored"].all():
+        times = batches.count(events, events["end"] - events["start"])
+        measures["mean_repair_time"] = batch.average(
+            times, batches.count(events, ~events["censored"])
+        )
+    return measures if "earliest" in events else measures | _stream(batches, events)
+
+
+def _doubts_of_history(
+    batches: Batches, outages: pd.DataFrame, measures: dict[str, Estimate]
+) -> list[str]:
+    doubts, trace = [], batches.trace
+    if any(map(batches.too_short, (batches.covered(outages), batches.count(arrivals(trace))))):
+        doubts.append(
+            "The trace drifts, or its fluctuations are slow compared with the observation period. "
+            "The intervals assume neither, so they may be too narrow."
+        )
+    if "mean_repair_time" in measures:
+        tail = repairs.heavy_tail(durations(trace, "repair"), measures["mean_repair_time"])
+        doubts += [tail] if tail else []
+    return doubts
 
 
 def _stream(batches: Batches, events: pd.DataFrame) -> dict[str, Estimate]:

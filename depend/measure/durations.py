@@ -169,7 +169,7 @@ def durations(trace: Trace, of: str) -> Durations:
     require_trace(trace, "durations")
     if checks.choice("kind of duration", of, KINDS) == "life":
         table = of_kind(trace, LIFETIME)
-        return _of_table(table, trace.life_unit) if len(table) else _lives(trace)
+        return of_table(table, trace.life_unit) if len(table) else _lives(trace)
     if of == "gap":
         events, exposure = arrivals(trace), exposure_of(trace)
         start, run = events["start"].to_numpy(), events["run"].to_numpy()
@@ -178,15 +178,15 @@ def durations(trace: Trace, of: str) -> Durations:
         )
         last = np.append(run[1:] != run[:-1], True)[: len(run)]
         return _without_empty(np.where(last, until, np.roll(start, -1)) - start, last)
-    if has_only_errors(trace):
+    if has_only_errors(trace) and trace.kind != "incidents":
         raise InputError('the trace has no repair times, only failures: ask for "life" or "gap"')
-    outages = merged(trace).query("began")
+    outages = arrivals(trace) if trace.kind == "incidents" else merged(trace).query("began")
     return _without_empty(
         (outages["end"] - outages["start"]).to_numpy(), outages["censored"].to_numpy()
     )
 
 
-def _of_table(table: pd.DataFrame, unit: str) -> Durations:
+def of_table(table: pd.DataFrame, unit: str) -> Durations:
     return Durations(
         (table["end"] - table["start"]).to_numpy(),
         table["censored"].to_numpy(),

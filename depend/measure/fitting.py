@@ -1,7 +1,7 @@
 """Fitted distributions, ranked and tested."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,13 +15,17 @@ from depend.display.summary import Summary, Table, counted
 from depend.errors import InputError
 from depend.measure.durations import Durations, as_durations
 from depend.measure.likelihood import SINGLE, STAGED, Likelihood, family_of
+from depend.measure.regression import MANY_FAILURES, STANDARDS, Life, Regression
 from depend.measure.survival import exposures, product_limit
+from depend.stats.composite import Mixture
 from depend.stats.distribution import Distribution, Floats
 from depend.stats.estimate import Estimate
+from depend.stats.families import Weibull
 from depend.stats.intervals import normal_critical_value, poisson_rate
 
 FAMILIES = (*SINGLE, *STAGED)
 _MOST_UNITS = 1_000_000
+_FEWEST_IN_A_STAGE = 5  # distinct times; on fewer, a stage of a mixture is a spike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,10 +63,14 @@ class Fit(Result):
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """Each parameter and the mean, with intervals from the observed information.
+        """Each parameter and the mean, with 95% intervals.
 
-        The interval is unbounded where the data do not settle a parameter.
+        For a Weibull or a lognormal with under 200 failures they are conditional ones, which hold in
+        small samples. Others are from the observed information, and are unbounded where the data do
+        not settle a parameter.
         """
+        if self._few is not None:
+            return self._few.parameters()
         if self._is_poisson:
             return {"mean": self._poisson_mean()}
         named = [k for k, v in self.distribution._parameters().items() if isinstance(v, float)]
@@ -83,9 +91,64 @@ class Fit(Result):
             The age, in the sample's unit, with a 95% interval.
         """
         share = checks.fraction("percent over 100", checks.finite("percent", percent) / 100)
+        return self._quantile(share)
+
+    def reliability(self, age: float) -> Estimate:
+        """Estimate the share that outlives an age.
+
+        Parameters
+        ----------
+        age : float
+            The age, in the sample's unit.
+
+        Returns
+        -------
+        Estimate
+            The share, with a 95% interval.
+        """
+        age = checks.positive("age", age)
+        if self._few is not None:
+            return self._few.reliability(age)
+        hazard = self._cumulative_hazard(age)
+        value, low, high = (float(np.exp(-x)) for x in (hazard.value, hazard.high, hazard.low))
+        return Estimate(value, low, high, value * hazard.stderr)
+
+    def _quantile(self, share: float) -> Estimate:
+        if self._few is not None:
+            return self._few.quantile(share)
         if self._is_poisson:
             return self._poisson_mean()._scaled(-float(np.log1p(-share)))
         return self._by_delta(lambda built: float(built.quantile(share)))
+
+    def _cumulative_hazard(self, age: float) -> Estimate:
+        if self._is_poisson:
+            return self._poisson_mean()._reciprocal()._scaled(age)
+        return self._by_delta(lambda built: -float(built._log_survival(np.array([age]))[0]))
+
+    @cached_property
+    def _few(self) -> Life | None:
+        if (
+            self.family not in STANDARDS
+            or self.sample._endings >= MANY_FAILURES
+            or len(self._x) < 2
+        ):
+            return None
+        regression = Regression(self.family, [self.sample])
+        return Life(regression) if regression.is_conditional else None
+
+    @property
+    def _has_a_spike(self) -> bool:
+        """A stage that sits on a few times gains likelihood without limit, and describes nothing."""
+        if not isinstance(self.distribution, Mixture):
+            return False
+        times = np.unique(self.sample.ended)
+        with np.errstate(all="ignore"):
+            densities = [stage._log_density(times) for stage in self.distribution.distributions]
+            owners = np.nan_to_num(
+                np.log(self.distribution.weights)[:, None] + densities, nan=-np.inf
+            ).argmax(0)
+        held = np.bincount(owners, minlength=len(densities))
+        return bool(((held > 0) & (held < _FEWEST_IN_A_STAGE)).any())
 
     @property
     def _is_poisson(self) -> bool:
@@ -173,13 +236,77 @@ class Fit(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class _KnownShape(Fit):
+    """A Weibull of a given shape. Its lives to that power are exponential, with the `_rate`.
+
+    The lives are first divided by the `_longest`. With no failure there is no maximum, and the
+    `distribution` is at the lower 95% limit of the scale, as in a Weibayes analysis.
+    """
+
+    _shape: float
+    _longest: float
+    _rate: Estimate
+
+    def _age_at(self, cumulative_hazard: float) -> Estimate:
+        power = self._rate._reciprocal()._scaled(cumulative_hazard)
+        value, low, high = (
+            self._longest * x ** (1 / self._shape) for x in (power.value, power.low, power.high)
+        )
+        stderr = (
+            value * self._rate.stderr / self._rate.value / self._shape
+            if self._rate.value
+            else np.inf
+        )
+        return Estimate(value, low, high, stderr)
+
+    @cached_property
+    def parameters(self) -> dict[str, Estimate]:
+        shape, scale = self._shape, self._age_at(1.0)
+        mean = scale._scaled(Weibull(shape=shape, scale=1).mean)
+        return {"shape": Estimate(shape, shape, shape, 0.0), "scale": scale, "mean": mean}
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(max(self.sample._endings, 1))) - 2 * self.log_likelihood
+
+    def _quantile(self, share: float) -> Estimate:
+        return self._age_at(-float(np.log1p(-share)))
+
+    def _cumulative_hazard(self, age: float) -> Estimate:
+        return self._rate._scaled((age / self._longest) ** self._shape)
+
+    def test(self, *, replicates: int = 199, seed: int = 1) -> pd.DataFrame:
+        powers = _to_the_power(self.sample, self._shape)
+        return fit(powers, "exponential").best.test(replicates=replicates, seed=seed)
+
+
+def _to_the_power(sample: Durations, shape: float) -> Durations:
+    times = {name: getattr(sample, name) for name in ("values", "entry", "last_working")}
+    return replace(sample, **{k: (x / sample.values.max()) ** shape for k, x in times.items()})
+
+
+def _with_known_shape(sample: Durations, shape: float) -> Fit:
+    if not sample._time_at_risk > 0:
+        raise InputError("no unit was observed for any time, so nothing can be fitted")
+    powers, longest = _to_the_power(sample, shape), float(sample.values.max())
+    if powers._vague.any():
+        rate = fit(powers, "exponential").best.parameters["mean"]._reciprocal()
+    else:
+        rate = poisson_rate(round(sample._endings), powers._time_at_risk)
+    likeliest = rate.value or -np.log(0.05) / powers._time_at_risk
+    life = Weibull(shape=shape, scale=longest * likeliest ** (-1 / shape))
+    likelihood = Likelihood(sample)(life)
+    return _KnownShape("weibull", life, likelihood, sample, np.zeros(1), 2, shape, longest, rate)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Fits(Result):
     """The result of `fit`. Index it by family or by rank.
 
     Attributes
     ----------
     fits : tuple of Fit
-        Each family's fit, best first by BIC.
+        Each family's fit, best first by BIC. A mixture with a spike on a few times comes last.
     notes : tuple of str
         What was left out or assumed.
     """
@@ -219,7 +346,11 @@ class Fits(Result):
 
 
 def fit(
-    sample: Durations | ArrayLike, families: str | Iterable[str] = FAMILIES, *, stages: int = 2
+    sample: Durations | ArrayLike,
+    families: str | Iterable[str] = FAMILIES,
+    *,
+    stages: int = 2,
+    shape: float | None = None,
 ) -> Fits:
     """Fit distributions to independent times by maximum likelihood, and rank them by BIC.
 
@@ -232,6 +363,9 @@ def fit(
         (Coxian) and "multi-stage-gamma". By default it is all.
     stages : int, default 2
         How many stages the last three have.
+    shape : float, optional
+        A known Weibull shape. Only the scale is then fitted, which needs one failure. With none, the
+        distribution is at the scale's lower 95% limit.
 
     Returns
     -------
@@ -256,6 +390,10 @@ def fit(
     names = [checks.choice("family", name, FAMILIES) for name in names]
     stages = checks.whole("stages", stages, least=2)
     checks.unused("on families without stages", stages=stages != 2 and set(names) <= set(SINGLE))
+    if shape is not None:
+        if families is not FAMILIES and names != ["weibull"]:
+            raise InputError('a known shape goes only with the family "weibull"')
+        return Fits((_with_known_shape(sample, checks.positive("shape", shape)),))
     distinct = len(np.unique(sample.ended[sample.ended > 0]))
     if not distinct:
         raise InputError("no duration of positive length was seen to end, so nothing can be fitted")
@@ -273,7 +411,12 @@ def fit(
     too_few = f"Too few distinct durations ({distinct}) to fit {', '.join(skipped)}."
     if not fits:
         raise InputError(too_few)
-    return Fits(tuple(sorted(fits, key=lambda one: one.bic)), (too_few,) if skipped else ())
+    notes = [too_few] * bool(skipped) + [
+        f"The {one.family} is ranked last, since one of its stages is a spike on a few times."
+        for one in fits
+        if one._has_a_spike
+    ]
+    return Fits(tuple(sorted(fits, key=lambda one: (one._has_a_spike, one.bic))), tuple(notes))
 
 
 def _distances(sample: Durations, fitted: Distribution, resolution: float) -> Any:
@@ -321,9 +464,11 @@ def _doubts(sample: Durations) -> list[str]:
         doubts.append(
             f"{counted(zeros, 'duration')} of zero: taken as under half the shortest other."
         )
-    if sample._endings < 30:
+    if not sample._endings:
+        doubts.append("None ended, so the distribution is at the lower 95% limit of its scale.")
+    elif sample._endings < 30:
         doubts.append(
-            f"Only {sample._endings:g} ended, so the ranking and the intervals are rough."
+            f"Only {sample._endings:g} ended, too few to check the family on which the intervals rest."
         )
     if sample.entry.min() > 0:
         doubts.append(

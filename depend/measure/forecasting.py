@@ -302,7 +302,7 @@ def _change(trace: Trace, rng: np.random.Generator) -> tuple[float | None, tuple
     return time, (
         (
             f"The log shows a change of regime: around {when} the rate of failures went {how}. "
-            "Means over the whole log describe neither part; --since keeps the later."
+            "Means over the whole log describe neither part; observe from the change to keep the later."
         ),
     )
 

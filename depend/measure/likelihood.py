@@ -107,7 +107,7 @@ class Likelihood:
             min(sample._size, 10 * sample._endings),
             float(count[exact & (values == 0)].sum()),
         )
-        self.resolution = np.array([sample.ended[sample.ended > 0].min() / 2])
+        self.resolution = np.array([sample.ended[sample.ended > 0].min(initial=np.inf) / 2])
         self.ended, self.cut, self.entered = (
             _tallied(times[rows & (times > 0)], count[rows & (times > 0)], coarse)
             for times, rows in ((values, exact), (values, sample.censored), (sample.entry, True))

@@ -83,6 +83,8 @@ def failures(trace: Trace) -> pd.DataFrame:
         trace._cache["failures"] = _watched(
             trace, errors.assign(end=errors["start"], censored=False)
         ).reset_index(drop=True)
+        if trace.kind == "incidents":  # each was opened, also one at the very start
+            trace._cache["failures"]["new"] = trace._cache["failures"]["began"]
     return trace._cache["failures"]
 
 

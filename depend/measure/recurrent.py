@@ -89,6 +89,11 @@ class _Ages:
             np.tile(x, trace.runs) for x in (spans["age"], spans["end"] - born, spans["count"])
         )
         self.unit = (np.arange(trace.runs)[:, None] * len(names) + unit).ravel()
+        earliest, latest = (
+            np.maximum(events.get(name, events["start"]).to_numpy() - born[own], 0.0)
+            for name in ("earliest", "latest")
+        )
+        self.earliest, self.latest = earliest[self.failed > 0], latest[self.failed > 0]
         self.whose, self.failed = self.whose[self.failed > 0], self.failed[self.failed > 0]
         self.units = len(names) * trace.runs
 
@@ -165,10 +170,25 @@ def _mean_cumulative(ages: _Ages) -> pd.DataFrame:
     )
 
 
+def _log_ages(ages: _Ages, top: float, shape: float) -> tuple[Floats, Floats]:
+    """The mean and variance of the logarithm of each failure's age, over `top`.
+
+    For one that was only counted in a period, its age to the power of the shape is uniform there. The
+    mean gives the exact score, and the variance is the information that the grouping lost.
+    """
+    means, variances = np.log(ages.failed / top), np.zeros(len(ages.failed))
+    vague = ages.earliest < ages.latest
+    ratio = (ages.earliest[vague] / ages.latest[vague]) ** shape
+    lost = special.xlogy(ratio, ratio) / (1 - ratio)
+    means[vague] = np.log(ages.latest[vague] / top) - (1 + lost) / shape
+    variances[vague] = (1 - special.xlogy(np.sqrt(ratio), ratio) ** 2 / (1 - ratio) ** 2) / shape**2
+    return means, variances
+
+
 def _power_law(ages: _Ages) -> dict[str, Estimate]:
     """By maximum likelihood, on ages as shares of the greatest. The scale is profiled out."""
     top, n = ages.last.max(), len(ages.failed)
-    logs, first, last = np.log(ages.failed / top), ages.first / top, ages.last / top
+    first, last = ages.first / top, ages.last / top
 
     def moment(shape: float, order: int) -> Floats:
         """For each span, that derivative by the shape of last ** shape - first ** shape."""
@@ -178,7 +198,7 @@ def _power_law(ages: _Ages) -> dict[str, Estimate]:
     def score(shape: float) -> float:
         return (
             1 / shape
-            + logs.mean()
+            + _log_ages(ages, top, shape)[0].mean()
             - (ages.count @ moment(shape, 1)) / (ages.count @ moment(shape, 0))
         )
 
@@ -188,7 +208,8 @@ def _power_law(ages: _Ages) -> dict[str, Estimate]:
     )
     whole, mean, square = (float(ages.count @ moment(shape, k)) for k in range(3))
     level, centre = n / whole, mean / whole
-    information = max(n * (1 / shape**2 + square / whole - centre**2), 1e-300)
+    logs, unknown = _log_ages(ages, top, shape)
+    information = max(n * (1 / shape**2 + square / whole - centre**2) - unknown.sum(), 1e-300)
     of_shape, of_level, z = 1 / information, 1 / n, normal_critical_value(0.95)
     if ages.units >= _MANY_UNITS:
         due = level * (moment(shape, 1) - centre * moment(shape, 0))

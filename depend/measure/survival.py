@@ -22,12 +22,15 @@ def product_limit(sample: Durations) -> tuple[Floats, Any, Any, Floats]:
     """Each time at which something ended, how many were at risk, how many ended, and survival."""
     times, place = np.unique(sample.ended, return_inverse=True)
     ended = np.bincount(place, sample.count[~sample.censored], len(times))
-    late = np.where(sample.entry > 0, sample.entry, -1.0)
-    at_risk = _from(sample.values, sample.count, times) - _from(late, sample.count, times)
-    at_risk = np.maximum(at_risk, ended)
+    risk = np.maximum(at_risk(sample, times), ended)
     if not (sample.count % 1).any():
-        at_risk, ended = at_risk.round().astype(int), ended.round().astype(int)
-    return times, at_risk, ended, np.cumprod(1 - ended / at_risk)
+        risk, ended = risk.round().astype(int), ended.round().astype(int)
+    return times, risk, ended, np.cumprod(1 - ended / risk)
+
+
+def at_risk(sample: Durations, times: Floats) -> Floats:
+    late = np.where(sample.entry > 0, sample.entry, -1.0)
+    return _from(sample.values, sample.count, times) - _from(late, sample.count, times)
 
 
 def _from(values: Floats, weights: Floats, limits: Floats) -> Floats:

@@ -157,10 +157,10 @@ def analysis(result: Any) -> Pictures:
     groups: Pictures = (
         {"groups": partial(lives.by_group, result.by_group)} if len(result.by_group) else {}
     )
-    if result.fits is not None:
-        return lives.fits(result.fits) | groups
+    if result.fits is not None and result.fits.best.sample.ended.any():
+        return lives.apart(result) | lives.fits(result.fits) | groups
     pictures: Pictures = {}
-    if result.trace.population > 1 and result.outages:
+    if result.trace.population > 1 and result.outages and len(result.k_of_n):
         pictures["k_of_n"] = partial(_k_of_n, result.k_of_n, exposure_of(result.trace).most)
     pictures |= trace(result.trace)
     if result.outages > 2 and (repairs := durations(result.trace, "repair")).ended.any():

@@ -8,9 +8,10 @@ import numpy as np
 from depend.display.digits import with_limits
 from depend.display.drawable import Pictures
 from depend.measure.survival import kaplan_meier
-from depend.report.style import BLUE, RED, band, finish, limits, look, whiskers
+from depend.report.style import BLUE, RED, band, finish, limits, look, text, whiskers
 
 _PERCENTS = (0.0001, 0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 50, 90, 99, 99.9)
+_MOST_LINES = 8
 
 
 def survival_curve(curve: Any, fitted: list[Any], title: str, ax: Any) -> None:
@@ -59,6 +60,8 @@ def survival(result: Any, fitted: Any = (), weibull: Any = None) -> Pictures:
 
 
 def fits(result: Any) -> Pictures:
+    if not result.best.sample.ended.any():
+        return {}
     return survival(
         kaplan_meier(result.best.sample),
         list(result)[:3],
@@ -67,7 +70,9 @@ def fits(result: Any) -> Pictures:
 
 
 def fit(result: Any) -> Pictures:
-    return survival(kaplan_meier(result.sample), [result], result)
+    return (
+        survival(kaplan_meier(result.sample), [result], result) if result.sample.ended.any() else {}
+    )
 
 
 def _from_entry(fitted: Any, curve: Any, times: Any) -> Any:
@@ -78,27 +83,26 @@ def _from_entry(fitted: Any, curve: Any, times: Any) -> Any:
     )
 
 
-def _probability(curve: Any, fitted: Any, ax: Any) -> None:
-    """Weibull paper. A point stands halfway up its step, on top of what the fit puts before any entry."""
+def height(failed: Any) -> Any:
+    """On Weibull paper."""
+    return np.log(-np.log1p(-np.asarray(failed)))
 
-    def height(failed: Any) -> Any:
-        return np.log(-np.log1p(-np.asarray(failed)))
 
+def _points(curve: Any, fitted: Any) -> tuple[Any, Any]:
+    """A point stands halfway up its step, on top of what the fit puts before any entry."""
     table, start = curve.table, curve.sample.entry.min()
     middle = (table["survival"] + table["survival"].shift(fill_value=1.0)) / 2
     failed = 1 - middle * (fitted.distribution.survival(start) if fitted else 1.0)
     shown = (table["time"] > 0) & (failed > 0) & (failed < 1)
-    ax.plot(
-        table["time"][shown],
-        height(failed[shown]),
-        "o",
-        color=BLUE,
-        markersize=3.5,
-        label="observed",
-    )
+    return table["time"][shown], failed[shown]
+
+
+def _probability(curve: Any, fitted: Any, ax: Any) -> None:
+    times, failed = _points(curve, fitted)
+    ax.plot(times, height(failed), "o", color=BLUE, markersize=3.5, label="observed")
     low, high = (
-        min(failed[shown].min(), 0.1) / 2,
-        min(1 - (1 - max(failed[shown].max(), 0.2)) / 2, 0.999),
+        min(failed.min(), 0.1) / 2,
+        min(1 - (1 - max(failed.max(), 0.2)) / 2, 0.999),
     )
     if fitted is not None:
         shares = -np.expm1(-np.geomspace(-np.log1p(-low), -np.log1p(-high), 25))
@@ -116,10 +120,65 @@ def _probability(curve: Any, fitted: Any, ax: Any) -> None:
             color="black",
             label=f"B10 = {with_limits(b10.value, b10.low, b10.high)[0]} {curve.sample.unit}",
         )
+    _as_weibull_paper(ax, low, high, "Weibull probability plot", curve.sample.unit)
+
+
+def _as_weibull_paper(ax: Any, low: float, high: float, title: str, unit: str) -> None:
     marks = [x for x in _PERCENTS if low <= x / 100 <= high]
     ax.set_yticks(height(np.array(marks) / 100), [f"{x:g}%" for x in marks])
     ax.set_xscale("log")
-    finish(ax, "Weibull probability plot", f"age ({curve.sample.unit})", "failed by then")
+    finish(ax, title, f"age ({unit})", "failed by then")
+
+
+def apart(analysis: Any) -> Pictures:
+    pictures: Pictures = {} if analysis.in_use is None else accelerated(analysis.in_use)
+    for noun, found in (("group", analysis.group_fits), ("mode", analysis.mode_fits)):
+        if shown := {name: one for name, one in found.items() if one.sample.ended.any()}:
+            pictures[f"{noun}_fits"] = partial(_lines, shown, f"Weibull fits by {noun}")
+    return pictures
+
+
+def _lines(fits: dict[str, Any], title: str, ax: Any) -> None:
+    points = {
+        name: _points(kaplan_meier(one.sample), one)
+        for name, one in list(fits.items())[:_MOST_LINES]
+    }
+    shares = np.concatenate([failed for _, failed in points.values()])
+    ends = np.array([shares.min(initial=0.1) / 2, 1 - (1 - shares.max(initial=0.2)) / 2])
+    for number, (name, (times, failed)) in enumerate(points.items()):
+        ax.plot(times, height(failed), "o", color=look(number)["color"], markersize=3.5)
+        life = fits[name].distribution
+        label = f"{text(name)}: shape {life.shape:.3g}"
+        ax.plot(life.quantile(ends), height(ends), label=label, **look(number))
+    _as_weibull_paper(ax, ends[0], ends[1], title, next(iter(fits.values())).sample.unit)
+
+
+def accelerated(result: Any) -> Pictures:
+    def life_stress(ax: Any) -> None:
+        for number, (stress, sample) in enumerate(result._levels.items()):
+            for rows, marker, label in (
+                (~sample.censored, "o", "failed"),
+                (sample.censored, "^", "suspended"),
+            ):
+                ages = np.unique(sample.values[rows])
+                style = {"markersize": 4, "markerfacecolor": BLUE if marker == "o" else "none"}
+                ax.plot(
+                    [stress] * len(ages),
+                    ages,
+                    marker,
+                    color=BLUE,
+                    label=None if number else label,
+                    **style,
+                )
+        reach = [*result._levels, result._in_use]
+        stresses = np.linspace(min(reach), max(reach), 25)
+        b10 = np.array([[x.value, x.low, x.high] for x in map(result._b10_at, stresses)])
+        band(ax, stresses, b10[:, 0], b10[:, 1], b10[:, 2], "B10, 95% band", RED)
+        ax.plot(result._in_use, result.b_life().value, "D", color="black", label="in use")
+        unit = next(iter(result._levels.values())).unit
+        finish(ax, f"Life against stress, by the {result.law} law", "stress", f"age ({unit})", True)
+
+    return {"life_stress": life_stress}
 
 
 def by_group(table: Any, ax: Any) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from depend.display.drawable import Pictures, register
 from depend.markov.states import StateModel
+from depend.measure.acceleration import AcceleratedFit
 from depend.measure.analysis import Analysis
 from depend.measure.autocorrelation import Autocorrelation
 from depend.measure.coalescing import CoalescingCurve
@@ -74,6 +75,7 @@ def _system(system: System) -> Pictures:
 
 
 _BY_TYPE: dict[type, Callable[[Any], Pictures]] = {
+    AcceleratedFit: lives.accelerated,
     Analysis: field.analysis,
     Autocorrelation: field.autocorrelation,
     Calibration: field.calibration,

@@ -12,6 +12,7 @@ EVENTS = (OUTAGE, SYSTEM_OUTAGE, ERROR, LIFETIME, SAMPLE, *STAGES)
 KINDS = {
     "outages": "a list of outages",
     "totals": "totals of downtime by period",
+    "incidents": "incidents with a time to resolve",
     "updates": "updates on incidents",
     "transitions": "down and up events",
     "polls": "polled status",

@@ -24,7 +24,7 @@ _FIELDS = ("since", "until", "population", "components", "runs", "entries", "not
 def write(trace: "Trace", path: FilePath) -> None:
     about: dict[str, Any] = {
         "version": VERSION,
-        **{name: getattr(trace, name) for name in (*_FIELDS, "kind", "life_unit")},
+        **{name: getattr(trace, name) for name in (*_FIELDS, "kind", "life_unit", "written_unit")},
     }
     about["watched"] = None if trace.watched is None else _packed(trace.watched)
     origin = trace.origin
@@ -69,6 +69,7 @@ def read(path: FilePath) -> dict[str, Any]:
         fields = {name: about[name] for name in (*_FIELDS, "weights")}
         if about["version"] > 1:
             fields |= {name: about[name] for name in ("kind", "life_unit")}
+            fields["written_unit"] = about.get("written_unit")
             fields["watched"] = about["watched"] and _unpacked(about["watched"])
     except (
         json.JSONDecodeError,

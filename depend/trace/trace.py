@@ -74,6 +74,8 @@ class Trace(Result):
         The kind of log that it came from.
     life_unit : str, default "h"
         The unit of lifetime records, such as "h" or "cycles".
+    written_unit : str, optional
+        The unit of time in which a table gave its lives, such as "d". `analyze` answers in it.
 
     See Also
     --------
@@ -104,6 +106,7 @@ class Trace(Result):
     watched: pd.DataFrame | None = None
     kind: str | None = None
     life_unit: str = "h"
+    written_unit: str | None = None
     _cache: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

@@ -121,31 +121,33 @@ def test_the_choice_of_columns_is_printed():
 @pytest.mark.parametrize(
     ("content", "message", "option", "first"),
     [
-        ("start,end\n01/02/2024,03/02/2024\n", "line 2.*--date-order", {"date_order": "dmy"}, 48),
-        ('start,hours\n2024-01-01,"1,250"\n', "line 2.*--decimal", {"decimal": ","}, 1.25),
-        ("start,end\n1,3\n", "line 2.*--time-unit", {"time_unit": "d"}, 48),
+        ("start,end\n01/02/2024,03/02/2024\n", "line 2.*`date_order`", {"date_order": "dmy"}, 48),
+        ('start,hours\n2024-01-01,"1,250"\n', "line 2.*`decimal`", {"decimal": ","}, 1.25),
+        ("start,end\n1,3\n", "line 2.*`time_unit`", {"time_unit": "d"}, 48),
         (
             "start,duration\n2024-01-01,30\n",
-            "line 2.*--duration-unit",
+            "line 2.*`duration_unit`",
             {"duration_unit": "min"},
             0.5,
         ),
         ("start,duration\n2024-01-01,1:30\n", "h:mm or m:ss", {"duration_unit": "h"}, 1.5),
         (
             "start,end\n2024-01-01 10:00Z,2024-01-01 13:00\n",
-            "line 2.*--timezone",
+            "line 2.*`timezone`",
             {"timezone": "Europe/Paris"},
             2,
         ),
         (
             "host,node,start,hours\na,b,2024-01-01,2\n",
-            "host, node.*--component",
+            "host, node.*`component`",
             {"component": "node"},
             2,
         ),
     ],
 )
-def test_what_is_ambiguous_names_the_flag_that_settles_it(here, content, message, option, first):
+def test_what_is_ambiguous_names_the_argument_that_settles_it(
+    here, content, message, option, first
+):
     with pytest.raises(dp.InputError, match=message):
         read(here, content)
     row = read(here, content, **option).records.iloc[0]

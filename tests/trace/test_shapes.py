@@ -4,7 +4,6 @@ import datetime as dt
 import json
 import math
 import re
-import shlex
 import zipfile
 from pathlib import Path
 
@@ -111,8 +110,8 @@ def test_each_shape_and_its_saved_trace(name, options, expected, here):
         ),
         ((LOGS / "service-dates.csv").read_text(), {}, "'installed' was not used"),
         ((LOGS / "daily-snapshot.csv").read_text(), {"kind": "events"}, "'failure' was not used"),
-        ("hours,failed,n\n1,1,5\n2,0,7", {}, "'n' was not used.*--count"),
-        ("life_h,failed,first_seen_h\n9,1,5\n8,0,7", {}, "'first_seen_h' was not used.*--entry"),
+        ("hours,failed,n\n1,1,5\n2,0,7", {}, "'n' was not used.*`count`"),
+        ("life_h,failed,first_seen_h\n9,1,5\n8,0,7", {}, "'first_seen_h' was not used.*`entry`"),
         ("serial,hours,failed\na,1,0\na,2,1", {}, "repeat a unit's name: 1"),
         ("start,hours,quantity\n2024-01-01,1,5\n2024-02-01,2,1", {}, "'quantity' was not used"),
         ("start (h),end (h)\n1,2\n2,3", {}, "begin as another ends"),
@@ -133,10 +132,10 @@ def test_what_would_change_the_answer_gets_a_warning(read, text, options, warnin
 def test_two_readings_are_shown_and_each_works(read, text):
     with pytest.raises(dp.InputError, match="more than one way") as raised:
         read(text)
-    for flags in re.findall(r"with (--kind[^;]*)", str(raised.value)):
-        words = shlex.split(flags)
-        options = {flag[2:].replace("-", "_"): x for flag, x in zip(words[::2], words[1::2])}
-        assert read(text, **options).kind == options["kind"]
+    readings = re.findall(r"with (\w+=[^;]*)", str(raised.value))
+    assert len(readings) > 1
+    for options in (eval(f"dict({arguments})") for arguments in readings):
+        assert read(text, **options).kind == options.get("kind", "transitions")
 
 
 def test_a_gap_in_the_polling_is_unwatched(read):
@@ -247,7 +246,7 @@ def test_other_ways_of_writing_two_outages(read, text, options):
 
 
 def test_a_file_with_no_header_says_so(read):
-    with pytest.raises(dp.InputError, match="no header.*--columns"):
+    with pytest.raises(dp.InputError, match="no header.*`columns`"):
         read("a,2024-01-01,2024-01-02\nb,2024-01-03,2024-01-04")
 
 

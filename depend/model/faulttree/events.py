@@ -60,7 +60,7 @@ class BasicEvent(Component):
         return net.flag(f"{self.name} prone")
 
     def after_declare(self, net: Builder) -> None:
-        """Events are drawn one by one, after the gates have settled."""
+        # Events are drawn one by one, after the gates have settled.
         unit, probability = net.unit(self), self.probability
         if not probability or (self.failure is not None and probability == 1):
             return

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from depend._util import checks
-from depend._util.units import HOURS, hours_in
+from depend._util.units import LOG_HOURS
 from depend.errors import InputError
 from depend.trace.logs import numbers
 from depend.trace.logs.columns import USES, unit_in
@@ -31,13 +31,14 @@ class Clock:
     timezone: Any
     origin: pd.Timestamp | None = None
     life_unit: str = "h"
+    written_unit: str | None = None
     _zoned: bool = False
     _unit: str | None = None  # of the numbers, if the times are numbers
     _zero: int = 0
 
     def __post_init__(self) -> None:
-        hours_in(self.time_unit or "h")
-        checks.choice("time unit", self.duration_unit or "h", [*HOURS, *USES])
+        self.time_unit = _unit(self.time_unit, [*LOG_HOURS])
+        self.duration_unit = _unit(self.duration_unit, [*LOG_HOURS, *USES])
         checks.choice("date order", self.date_order or "ymd", ORDERS)
         checks.choice("decimal mark", self.decimal or ".", ".,")
         if self.timezone is not None:
@@ -101,7 +102,7 @@ class Clock:
         self._unit = (
             self.time_unit or self._unit_of(sheet, str(text.name)) or next(iter(epochs), None)
         )
-        if self._unit not in HOURS:
+        if self._unit not in LOG_HOURS:
             raise sheet.error(
                 ~missing(text),
                 text,
@@ -120,8 +121,8 @@ class Clock:
     def _hours(self, values: Any) -> Any:
         assert self._unit is not None
         if self.origin is None:
-            return values * hours_in(self._unit)
-        return (values * float(f"{hours_in(self._unit) * _HOUR:.6g}") - self._zero) / _HOUR
+            return values * LOG_HOURS[self._unit]
+        return (values * float(f"{LOG_HOURS[self._unit] * _HOUR:.6g}") - self._zero) / _HOUR
 
     def _begin(self, stamps: Any, zoned: bool) -> None:
         """Put time zero at the midnight before the first record."""
@@ -181,19 +182,29 @@ class Clock:
                 if asked not in ("h", "min"):
                     problem = "could be h:mm or m:ss: set --duration-unit to h or min"
                     raise sheet.error(short, text, problem)
-                hours[short] *= hours_in(asked)
+                hours[short] *= LOG_HOURS[asked]
         if (bare := ~spelled & ~missing(text)).any():
             values = numbers.numbers(sheet, text.where(bare, ""), self.decimal)
             if not unit or (unit in USES and not are_lives):
                 uses = f", or {', '.join(USES)}" * are_lives
                 problem = (
-                    f"is a duration of unknown unit: set --duration-unit to s, min, h or d{uses}"
+                    f"is a duration of unknown unit: set --duration-unit to s, min, h, d or y{uses}"
                 )
                 raise sheet.error(bare, text, problem)
             sheet.notes.append(f"{name} is in {unit}.")
             self.life_unit = unit if unit in USES else self.life_unit
-            hours[bare] = values[bare] * HOURS.get(unit, 1.0)
+            if are_lives and name == like and unit in LOG_HOURS:
+                self.written_unit = unit
+            hours[bare] = values[bare] * LOG_HOURS.get(unit, 1.0)
         return hours
+
+
+def _unit(word: str | None, known: list[str]) -> str | None:
+    """The unit that a word such as "days" stands for."""
+    if word is None or word in known:
+        return word
+    unit = unit_in(word) if isinstance(word, str) and word.isalpha() else None
+    return checks.choice("time unit", unit if unit in known else word, known)
 
 
 def _known(text: pd.Series) -> pd.Series:

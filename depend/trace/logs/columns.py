@@ -1,13 +1,13 @@
 """Which column plays which part."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from depend.errors import InputError
+from depend.trace.logs.advice import options
 from depend.trace.logs.sheet import ONES, ZEROS, Sheet, flag, missing, plain
 
 Columns = str | Sequence[str] | None
@@ -18,12 +18,15 @@ _UNITS = {
     "min": "mins?|minutes?",
     "h": "h|hrs?|hours?",
     "d": "d|days?",
+    "weeks": "wks?|weeks?",
+    "months": "months?",
     "y": "y|yrs?|years?",
 }
 UNIT_WORDS = {re.compile(words): unit for unit, words in _UNITS.items()}
 # Lives may be counted in use instead of time.
 USES = {
     "cycles": "cycles?",
+    "kilocycles": "(kilo|k)cycles?",
     "miles": "miles?|mileage",
     "km": "km|kilomet(er|re)s?",
     "demands": "demands",
@@ -61,10 +64,13 @@ _NAMES = {
 }
 # Names that are taken only if none of those above is there.
 _LOOSE = {
+    "type": "(failure)?(mode|mechanism)",
     "component": "(affected|impacted)?(sn|service|component|node|host|monitor|endpoint|target)s?(id|name)?"
     "|(affected|impacted)",
-    "start": "(time|date|datetime)(of)?(start|started|begin|began|opened|failed)|(created|detected)(at|on)?",
-    "end": "(time|date|datetime)(of)?(end|ended|resolved|restored|restoration|closed|repaired|fixed)",
+    "start": "(time|timestamp|date|datetime)(of)?(start|started|begin|began|opened|failed)"
+    "|(created|detected)(at|on)?",
+    "end": "(time|timestamp|date|datetime)(of)?"
+    "(end|ended|resolved|restored|restoration|closed|repaired|fixed)",
     "duration": f"total(outage|down|downtime)({_UNIT})?",
     "time": "(checked|polled|updated|created)(at|on)|day",
     "event": "(is|probe)?(up|down|ok|success|successful|alive|online|available|healthy|reachable)|"
@@ -95,6 +101,7 @@ def is_familiar(name: str) -> bool:
 
 def unit_in(name: str) -> str | None:
     """The unit of time that a column's name ends or begins with, as in "Downtime (min)"."""
+    name = re.sub(r"(?i)\b(k|kilo)[ _-]?cycles", "kilocycles", name)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     for word in words[-1:] + [word for word in words[:1] if len(word) > 2]:
         for unit, pattern in (_UNITS | USES).items():
@@ -107,6 +114,7 @@ def unit_in(name: str) -> str | None:
 class Layout:
     """The `kind` of log, the columns of each role that it has, and the values that mean down and up.
 
+    `values`, as in "a|b", are those of the "failed" or "censored" column that mean yes.
     Unless the kind was `asked` for, the rows may yet show it to be a kindred one.
     """
 
@@ -115,6 +123,7 @@ class Layout:
     up: str | None = None
     kind: str = ""
     asked: bool = False
+    values: str | None = None
 
     def __contains__(self, role: str) -> bool:
         return bool(self.roles.get(role))
@@ -122,19 +131,23 @@ class Layout:
     def __getitem__(self, role: str) -> str:
         return self.roles[role][0]
 
+    def _columns(self, joiner: str) -> dict[str, str]:
+        columns = {role: joiner.join(names) for role, names in self.roles.items() if names}
+        for role in {"failed", "censored"} & columns.keys() if self.values is not None else ():
+            columns[role] += f"={self.values}"
+        return columns
+
     def __str__(self) -> str:
-        said = [f"{role} = {' + '.join(names)}" for role, names in self.roles.items() if names]
+        said = [f"{role} = {names}" for role, names in self._columns(" + ").items()]
         if self.down is not None:
             said.append(f"down = {self.down}, up = {self.up}")
         return "; ".join(said)
 
-    def flags(self) -> str:
+    def as_options(self) -> str:
         """The options that ask for this reading."""
-        given = {role: "+".join(names) for role, names in self.roles.items() if names}
-        given |= {"down": self.down, "up": self.up} if self.down and self.up else {}
-        return shlex.join(
-            ["--kind", self.kind, *(x for key in given for x in (flag(key), given[key]))]
-        )
+        states = {"down": self.down, "up": self.up} if self.down and self.up else {}
+        kind = {} if self.kind == "transitions" else {"kind": self.kind}  # the rows may be polls
+        return options(**kind, **self._columns("+"), **states)
 
 
 def named(sheet: Sheet, role: str, columns: Columns) -> list[str]:
@@ -171,8 +184,14 @@ class Finder:
         if role not in ("end", "retired") and missing(text[:100]).all() and missing(text).all():
             return False
         if role == "failed" or (role == "start" and fits("failed", name)):
+            if role == "failed" and loose and _is_unclear(name, text):
+                return False
             return (role == "failed") == is_yes_or_no(text, strictly=loose)
-        if role in ("count", "entry", "last_working") or (role == "lifetime" and loose):
+        if role == "lifetime" and loose and len(text) > 4 and text.isin(list("012")).all():
+            return False  # a status, under a name such as "d"
+        if role in ("entry", "last_working") or (role == "lifetime" and loose):
+            return is_numbers(text[:1000].str.replace(r"(\d) ?[a-zA-Z]+\.?$", r"\1", regex=True))
+        if role == "count":
             return is_numbers(text)
         return True
 
@@ -214,20 +233,27 @@ def _date_and_time(names: list[str]) -> bool:
 
 
 YES, NO = (*ONES, "true", "t", "yes", "y", "x"), (*ZEROS, "false", "no", "n")
-ENDINGS = {
-    "censored": (
-        "censored",
-        "suspended",
-        "suspension",
-        "c",
-        "s",
-        "right",
-        "alive",
-        "survived",
-        "running",
-    ),
-    "failed": ("failed", "failure", "fail", "dead", "exact", "left", "interval"),
-}
+_SURVIVED = (
+    "censored, suspended, suspension, c, s, right, right censored, right-censored, alive, survived, "
+    "survivor, running, still running, working, operating, operational, in service, unfailed, "
+    "not failed, no failure, intact, ok, runout, run-out, end of test"
+)
+_FAILED = (
+    "failed, failure, fail, dead, died, death, broken, exact, left, left censored, interval, "
+    "interval censored"
+)
+ENDINGS = {"censored": tuple(_SURVIVED.split(", ")), "failed": tuple(_FAILED.split(", "))}
+
+
+def _is_unclear(name: str, text: pd.Series) -> bool:
+    """Whether a yes in such a column could as well mean that the unit works.
+
+    By the convention of survival analysis, a "status" of 1 is a failure.
+    """
+    said = {value.lower() for value in text[:10_000].unique()[:50]}
+    if plain(name) == "status":
+        return said <= {*YES, *NO, "f"} and not said <= {*ONES, *ZEROS}
+    return plain(name) in ("state", "outcome", "censoring") and said <= {*YES, *NO, "f"}
 
 
 def is_yes_or_no(text: pd.Series, strictly: bool = False) -> bool:

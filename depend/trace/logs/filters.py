@@ -53,4 +53,5 @@ def filtered(sheet: Sheet, filters: list[Filter], decimal: str | None) -> Sheet:
             )
         sheet.notes.append(f"{''.join(one)} keeps {kept.sum():,} of {len(sheet):,} rows.")
         sheet = sheet.rows(kept)
+        sheet.filtered.add(sheet.column(one[0], "where"))
     return sheet

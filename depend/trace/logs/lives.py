@@ -10,7 +10,7 @@ from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Layout
 from depend.trace.logs.rows import NO_ID, Reading, labelled, without
 from depend.trace.logs.sheet import Sheet
-from depend.trace.logs.statuses import rows_of
+from depend.trace.logs.statuses import failed_rows, rows_of
 
 
 def read_lives(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
@@ -21,9 +21,12 @@ def read_lives(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
     left = np.zeros(len(sheet), bool)
     for role in (role for role in ("censored", "failed") if role in layout):
         said = sheet.cells[layout[role]]
-        columns["censored"] = numbers.truths(sheet, said, role) == (role == "censored")
-        left = rows_of(said, "left")
-        if "last_working" not in layout and (wrong := rows_of(said, "interval")).any():
+        columns["censored"] = ~failed_rows(sheet, layout)
+        left = rows_of(said, "left|left censored") & ~columns["censored"]
+        if (
+            "last_working" not in layout
+            and (wrong := rows_of(said, "interval|interval censored")).any()
+        ):
             raise sheet.error(wrong, said, "needs the start of its interval: give --last-working")
     if "last_working" in layout or left.any():
         columns |= _inspected(
@@ -57,7 +60,8 @@ def _inspected(
     lower = np.full(len(upper), np.nan) if lower is None else lower
     if not ("censored" in layout or "failed" in layout):
         left = np.isnan(lower)
-    lower = np.where(left, np.nan_to_num(lower), lower)
+    upper = np.where(left, np.fmax(lower, upper), upper)  # its one limit may stand in either column
+    lower = np.where(left & ~(lower < upper), 0.0, lower)
     censored = censored | np.isnan(upper)
     return {
         "end": np.where(np.isnan(upper), lower, upper),

@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depend._util.units import HOURS
+from depend._util.units import LOG_HOURS
+from depend.trace.logs.advice import options
 from depend.trace.logs.columns import ENDINGS, NO, UNIT_WORDS, YES
 from depend.trace.logs.sheet import Sheet, mask, missing
 
@@ -101,7 +102,7 @@ def spelled_durations(text: pd.Series) -> Any:
 
 def _hours_in(word: str) -> float:
     units = [unit for pattern, unit in UNIT_WORDS.items() if pattern.fullmatch(word)]
-    return HOURS["min"] if word == "m" else HOURS[units[0]] if units else np.nan
+    return LOG_HOURS["min"] if word == "m" else LOG_HOURS[units[0]] if units else np.nan
 
 
 def truths(sheet: Sheet, text: pd.Series, meaning: str) -> Any:
@@ -121,6 +122,7 @@ def truths(sheet: Sheet, text: pd.Series, meaning: str) -> Any:
         raise sheet.error(
             ~(yes | no),
             text,
-            f"does not say whether it {'is ' * (meaning == 'censored')}{meaning}: use 1 or 0",
+            f"does not say whether it {'is ' * (meaning == 'censored')}{meaning}: use 1 or 0, or "
+            f"name the values that do, as in {options(**{meaning: f'{text.name}=VALUE'})}",
         )
     return yes

@@ -8,6 +8,7 @@ import pandas as pd
 
 from depend.errors import InputError
 from depend.trace import watching
+from depend.trace.logs.advice import worded
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.rows import NO_ID, Reading
 from depend.trace.logs.sheet import Sheet
@@ -26,7 +27,7 @@ class Observation:
 
     def trace(self, reading: Reading) -> Trace:
         sheet, records, watched = self.sheet, reading.records, reading.watched
-        if not len(records) and (watched is None or not len(watched)):
+        if not len(records) and not len(reading.times) and (watched is None or not len(watched)):
             raise InputError(f"{sheet.name} has no usable records. {' '.join(sheet.warnings)}")
         if reading.units is not None:
             return self._of_lives(records, reading.units)
@@ -37,6 +38,7 @@ class Observation:
                 if x is not None
             ]
         )
+        times = np.append(times, reading.times)
         times = times[np.isfinite(times)]
         first, last = self._window(
             times
@@ -48,7 +50,7 @@ class Observation:
         before = np.nextafter(min(first, times.min(initial=first)), -np.inf)
         kept = within(records.assign(start=np.maximum(records["start"], before)), first, last)
         self._report_lost(records, kept, "Records outside the observation")
-        names = set(records["component"].unique())
+        names = set(records["component"].unique()) | reading.names
         if watched is None and "group" in records:
             watched = records.drop_duplicates("component")[["component", "group"]].assign(
                 start=first, end=last
@@ -127,7 +129,9 @@ class Observation:
         spans = watching.normalised(spans, first, last)
         known = watching.population_of(spans)
         population = self._population(
-            names, known, all_listed=self.kind not in ("outages", "events", "transitions")
+            names,
+            known,
+            all_listed=self.kind not in ("outages", "incidents", "events", "transitions"),
         )
         if population > known:
             self.sheet.warnings.append(
@@ -178,9 +182,10 @@ class Observation:
             components=names,
             origin=self.clock.origin,
             entries=self.entries,
-            notes=list(dict.fromkeys(self.sheet.notes)),
-            warnings=list(dict.fromkeys(self.sheet.warnings)),
+            notes=list(dict.fromkeys(map(worded, self.sheet.notes))),
+            warnings=list(dict.fromkeys(map(worded, self.sheet.warnings))),
             watched=watched,
             kind=self.kind,
             life_unit=self.clock.life_unit,
+            written_unit=self.clock.written_unit,
         )

@@ -1,19 +1,27 @@
-"""Logs whose rows are outages, totals of downtime, updates on incidents, or bare events."""
+"""Logs whose rows are outages, totals of downtime, incidents, or updates on those."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
 from depend.trace.events import ERROR, OUTAGE
 from depend.trace.logs import numbers, statuses
+from depend.trace.logs.accounting import account_for_outages
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Layout
+from depend.trace.logs.events import point_events
 from depend.trace.logs.formats import EVENT_FILE
-from depend.trace.logs.rows import NO_ID, Reading, duplicates, labelled, without
+from depend.trace.logs.rows import NO_ID, Reading, duplicates, labelled, timed, without
 from depend.trace.logs.sheet import Sheet, mask, missing, plain
 from depend.trace.trace import same_for_all
 from depend.trace.watching import order_by
 
 _REGULAR = 0.75  # the share of the steps between rows that are of one length
+_OVERLAPPING = 0.3  # the share of tickets that overlap, from which they are no outages of one thing
+_OF_TICKETS = re.compile(
+    "opened|created|submitted|resolved|^(ticket|incident|issue|case)(id|key|number|no)?$"
+)
 
 
 def read_outages(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
@@ -41,22 +49,57 @@ def read_outages(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
         records = without(
             sheet, records, records["component"] == NO_ID, "Events of the whole cluster"
         )
+    if (
+        layout.kind != "incidents"
+        and not layout.asked
+        and _are_tickets(sheet, layout, records[~repeated[records["row"]]])
+    ):
+        layout.kind = "incidents"
+    if layout.kind != "incidents" and sheet.separator != EVENT_FILE and not is_slurm:
+        account_for_outages(sheet, layout, records)
+    reading = _without_other_rows(sheet, layout, records)
     if "incident" in layout or is_slurm:
-        records = _joined(sheet, layout, records)
-    return Reading(checked(sheet, records, repeated))
+        reading.records = _joined(sheet, layout, reading.records)
+    if layout.kind == "incidents":
+        sheet.notes.append(
+            "Each incident counts by itself, and they give no availability. --kind outages merges them."
+        )
+        reading.records = reading.records.assign(event=ERROR)
+    else:
+        reading.records = checked(sheet, reading.records, repeated)
+    return reading
 
 
-def read_events(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
-    records = labelled(sheet, layout)
-    time = clock.times(sheet, [layout.roles["time"]])[0][records["row"]]
-    records = records.assign(start=time, end=time, event=same_for_all(ERROR, records.index))
-    sheet.report(duplicates(sheet, records), "Exact duplicates of an earlier row", "kept")
-    return Reading(timed(sheet, records))
+def _without_other_rows(sheet: Sheet, layout: Layout, records: pd.DataFrame) -> Reading:
+    if "failed" not in layout:
+        return Reading(records)
+    is_outage = statuses.failed_rows(sheet, layout)[records["row"]]
+    which = f" ({layout.values})" * (layout.values is not None)
+    sheet.notes.append(
+        f"By {layout['failed']!r}, {is_outage.sum():,} of {len(records):,} rows are outages{which}."
+    )
+    times = records[["start", "end"]].to_numpy().ravel()
+    return Reading(records[is_outage], times=times, names=set(records["component"]))
+
+
+def _are_tickets(sheet: Sheet, layout: Layout, records: pd.DataFrame) -> bool:
+    """Whether the columns are a ticket system's, and many rows begin while another incident is open."""
+    if "incident" not in layout and not any(_OF_TICKETS.search(plain(x)) for x in sheet.cells):
+        return False
+    if "incident" in layout:
+        records = records[~sheet.cells[layout["incident"]].duplicated().to_numpy()[records["row"]]]
+    ended = records[records["end"] < np.inf].sort_values("start")
+    names = ended["component"]
+    reached = (
+        ended["end"].groupby(names, observed=True).cummax().groupby(names, observed=True).shift()
+    )
+    overlaps = ended["start"] < reached
+    return bool(overlaps.sum() > 1 and overlaps.mean() > _OVERLAPPING)
 
 
 def read_updates(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
     """An incident lasts from its first row to the first that closes it."""
-    records = read_events(sheet, layout, clock).records
+    records = point_events(sheet, layout, clock)
     closes = statuses.rows_of(sheet.cells[layout["event"]], layout.up or "|".join(statuses.CLOSED))
     records = records.assign(
         incident=pd.factorize(sheet.cells[layout["incident"]])[0][records["row"]]
@@ -73,11 +116,6 @@ def read_updates(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
         f"The {len(sheet):,} rows are updates on {records['incident'].nunique():,} incidents."
     )
     return Reading(checked(sheet, first[first["start"] <= first["end"]]))
-
-
-def timed(sheet: Sheet, records: pd.DataFrame) -> pd.DataFrame:
-    records = without(sheet, records, records["start"].isna(), "Rows with no time")
-    return without(sheet, records, records["end"] < records["start"], "Ends before their starts")
 
 
 def _period(records: pd.DataFrame, layout: Layout) -> float:

@@ -6,7 +6,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,9 +20,12 @@ from depend._util.files import FilePath
 from depend.errors import InputError
 from depend.trace import parquet
 from depend.trace.logs import files, filters, formats, kinds, outages, rows, service, snapshots
+from depend.trace.logs.advice import worded
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Columns, Layout
 from depend.trace.logs.delimited import Expected
+from depend.trace.logs.events import read_events
+from depend.trace.logs.filters import Filter
 from depend.trace.logs.frames import from_frame
 from depend.trace.logs.lives import read_lives
 from depend.trace.logs.observation import Observation
@@ -101,7 +104,8 @@ def read_log(
     lifetime : str, optional
         The column of each unit's age at failure, or when last seen.
     censored, failed : str, optional
-        A column that is true if the unit had not failed, or if it had.
+        A column that is true if the unit had not failed, or if it had. "status=2" or "status=a|b"
+        names the values that say so. With ``failed="none"``, every row is a failure.
     where : str or list of str or dict, optional
         The rows to keep, as in "System=20" or "Label!=-".
     population : int, optional
@@ -109,10 +113,10 @@ def read_log(
     since, until : str or float or datetime, optional
         The start and end of the observation, written as the log's times are.
     time_unit : str, optional
-        The unit of numeric times: "s", "min", "h" or "d".
+        The unit of numeric times: "s", "min", "h", "d", "weeks", "months" or "y".
     duration_unit : str, optional
-        The unit of durations and lifetimes, if it differs. Lives may be in "cycles", "miles", "km"
-        or "demands".
+        The unit of durations and lifetimes, if it differs. Lives may be in "cycles", "kilocycles",
+        "miles", "km" or "demands".
     date_order : str, optional
         "dmy", "mdy" or "ymd".
     timezone : str, optional
@@ -124,10 +128,10 @@ def read_log(
     sheet : str, optional
         The sheet of a workbook.
     kind : str, optional
-        What the rows are: "outages", "totals", "updates", "transitions", "polls", "events",
-        "lives", "service" or "snapshots". By default it follows from the columns.
+        What the rows are: "outages", "incidents", "totals", "updates", "transitions", "polls",
+        "events", "lives", "service" or "snapshots". By default it follows from the columns.
     count : str, optional
-        The column of how many units a row of lives stands for.
+        The column of how many units a row of lives stands for, or of the failures in each period.
     entry : str, optional
         The column of the age at which observation began (left truncation).
     last_working : str, optional
@@ -137,7 +141,7 @@ def read_log(
     inventory : path or DataFrame, optional
         A table of all components, with those dates.
     group : str or list of str, optional
-        The column of each component's model, for rates by group.
+        The column of each unit's model or stress, for rates and fits by group.
     incident : str, optional
         The column that says which rows belong to one incident.
     gap : float, optional
@@ -183,61 +187,114 @@ def read_log(
         "group": group,
         "incident": incident,
     }
-    sources = _listed(source)
-    population = None if population is None else checks.whole("population", population)
-    gap = None if gap is None else checks.positive("gap", gap)
-    if isinstance(sources[0], str | os.PathLike) and parquet.is_trace(sources[0]):
-        if len(sources) > 1 or where or kind or inventory is not None or any(given.values()):
-            raise InputError(f"{sources[0]} is a saved trace: read it alone, with no columns named")
-        return _saved(sources[0], population, since, until)
-    down, up = (None if value is None else str(value) for value in (down, up))
-    clock, kept = (
-        Clock(time_unit, duration_unit, date_order, decimal, timezone),
-        filters.filters_of(where),
-    )
-    named = [n for c in given.values() for n in ([c] if isinstance(c, str) else c or ())]
-    wanted = {plain(part) for name in named for part in [name, *re.split("[,+]", name)]}
-    headings = (
+    try:
+        request = _Request(
+            given,
+            *(None if value is None else str(value) for value in (down, up)),
+            kind=kind,
+            filters=filters.filters_of(where),
+            clock=Clock(time_unit, duration_unit, date_order, decimal, timezone),
+            population=None if population is None else checks.whole("population", population),
+            since=since,
+            until=until,
+            gap=None if gap is None else checks.positive("gap", gap),
+            inventory=inventory,
+        )
+        expected = Expected(request.wanted, _headings(columns))
+        return request.read(_listed(source), formats.Format(encoding, sheet, pattern, expected))
+    except InputError as error:
+        raise InputError(worded(str(error))) from None
+
+
+def _headings(columns: str | Sequence[str] | None) -> list[str]:
+    return (
         [x.strip() for x in columns.split(",")] if isinstance(columns, str) else list(columns or ())
     )
-    form = formats.Format(encoding, sheet, pattern, Expected(wanted, headings))
-    own = given | dict.fromkeys(_OF_SERVICE if inventory is not None else ())
-    if (
-        kind in (None, "snapshots")
-        and not (encoding or pattern or headings)
-        and snapshots.can_stream(sources)
-    ):
-        with contextlib.suppress(pa.ArrowInvalid, StopIteration):
-            blocks = snapshots.streamed(sources, wanted | {plain(one[0]) for one in kept})
-            table = next(blocks)
-            layout = kinds.choose(
-                table, own, down, up, kind or ("snapshots" if not any(own.values()) else None)
-            )
-            if layout.kind == "snapshots" and inventory is None:
-                table.notes.insert(0, f"Columns: {layout}.")
-                reading, size = snapshots.read_snapshots(
-                    itertools.chain([table], blocks), table, layout, clock, kept
+
+
+@dataclass
+class _Request:
+    """What `read_log` was told. `given` has the columns that were named for each role."""
+
+    given: dict[str, Columns]
+    down: str | None
+    up: str | None
+    _: KW_ONLY
+    kind: str | None
+    filters: list[Filter]
+    clock: Clock
+    population: int | None
+    since: Any
+    until: Any
+    gap: float | None
+    inventory: Source | None
+
+    @property
+    def wanted(self) -> set[str]:
+        """The headings that the file should have, by which its header is found."""
+        named = [n for c in self.given.values() for n in ([c] if isinstance(c, str) else c or ())]
+        return {plain(part) for x in named for part in [x, *re.split("[,+]", x.split("=")[0])]}
+
+    def read(self, sources: list[Source], form: formats.Format) -> Trace:
+        if isinstance(sources[0], str | os.PathLike) and parquet.is_trace(sources[0]):
+            has_options = self.filters or self.kind or any(self.given.values())
+            if len(sources) > 1 or has_options or self.inventory is not None:
+                raise InputError(
+                    f"{sources[0]} is a saved trace: read it alone, with no columns named"
                 )
-                return Observation(table, clock, layout.kind, size, population, since, until).trace(
-                    reading
-                )
-    table = filters.filtered(_table(sources, form), kept, decimal)
-    layout = kinds.choose(table, own, down, up, kind)
-    table.notes.insert(0, f"Columns: {layout}.")
-    if len(table.sources) > 1 and "component" not in layout and layout.kind != "lives":
-        table.notes.append("The files are one component; --component file makes each its own.")
-    reading = _reading(table, layout, clock, gap)
-    if inventory is not None:
+            return _saved(sources[0], self.population, self.since, self.until)
+        if self._may_stream(sources, form):
+            with contextlib.suppress(pa.ArrowInvalid, StopIteration):
+                if (trace := self._streamed(sources)) is not None:
+                    return trace
+        return self._whole(sources, form)
+
+    def _may_stream(self, sources: list[Source], form: formats.Format) -> bool:
+        is_plain = not (form.encoding or form.pattern or form.expected.columns)
+        may_be_snapshots = self.kind in (None, "snapshots") and self.inventory is None
+        return is_plain and may_be_snapshots and snapshots.can_stream(sources)
+
+    def _streamed(self, sources: list[Source]) -> Trace | None:
+        """Snapshots, block by block; or None if the files are something else."""
+        blocks = snapshots.streamed(sources, self.wanted | {plain(one[0]) for one in self.filters})
+        table = next(blocks)
+        kind = self.kind or (None if any(self.given.values()) else "snapshots")
+        layout = kinds.choose(table, self.given, self.down, self.up, kind)
+        if layout.kind != "snapshots":
+            return None
+        table.notes.insert(0, f"Columns: {layout}.")
+        reading, size = snapshots.read_snapshots(
+            itertools.chain([table], blocks), table, layout, self.clock, self.filters
+        )
+        return self._observed(table, layout, size, reading)
+
+    def _whole(self, sources: list[Source], form: formats.Format) -> Trace:
+        table = filters.filtered(_table(sources, form), self.filters, self.clock.decimal)
+        own = self.given | dict.fromkeys(_OF_SERVICE if self.inventory is not None else ())
+        layout = kinds.choose(table, own, self.down, self.up, self.kind)
+        if len(table.sources) > 1 and "component" not in layout and layout.kind != "lives":
+            table.notes.append("The files are one component; --component file makes each its own.")
+        reading = _reading(table, layout, self.clock, self.gap)
+        table.notes.insert(0, f"Columns: {layout}.")
+        if self.inventory is not None:
+            reading.watched = self._inventory(self.inventory, table, reading, form.encoding)
+        return self._observed(table, layout, len(table), reading)
+
+    def _inventory(
+        self, source: Source, log: Sheet, reading: Reading, encoding: str | None
+    ) -> pd.DataFrame:
         if reading.watched is not None or reading.units is not None:
             raise InputError("--inventory goes only with a log of outages, changes or events")
-        listed = _table(_listed(inventory), formats.Format(encoding, None, None, Expected(wanted)))
-        listed.notes, listed.warnings = table.notes, table.warnings
-        reading.watched = service.read_inventory(
-            listed, given, clock, reading.records["component"].unique()
+        listed = _table(
+            _listed(source), formats.Format(encoding, None, None, Expected(self.wanted))
         )
-    return Observation(table, clock, layout.kind, len(table), population, since, until).trace(
-        reading
-    )
+        listed.notes, listed.warnings = log.notes, log.warnings
+        names = reading.records["component"].unique()
+        return service.read_inventory(listed, self.given, self.clock, names)
+
+    def _observed(self, table: Sheet, layout: Layout, rows: int, reading: Reading) -> Trace:
+        window = self.population, self.since, self.until
+        return Observation(table, self.clock, layout.kind, rows, *window).trace(reading)
 
 
 def _reading(table: Sheet, layout: Layout, clock: Clock, gap: float | None) -> Reading:
@@ -246,11 +303,15 @@ def _reading(table: Sheet, layout: Layout, clock: Clock, gap: float | None) -> R
     elif layout.kind == "snapshots":
         reading = snapshots.read_snapshots([table], table, layout, clock, [])[0]
     else:
-        readers = {"updates": outages.read_updates, "events": outages.read_events}
+        readers = {"updates": outages.read_updates, "events": read_events}
         readers |= {"lives": read_lives, "service": service.read_service}
         reading = readers.get(layout.kind, outages.read_outages)(table, layout, clock)
     checks.unused("unless the log is of polls", gap=gap and layout.kind != "polls")
     if ("installed" in layout or "retired" in layout) and layout.kind != "service":
+        if reading.watched is not None and layout.kind == "events":
+            raise InputError(
+                f"{table.name} has rows that end each observation, so takes no --installed or --retired"
+            )
         reading.watched = service.spans_of(table, layout, clock)
     elif "group" in layout and reading.watched is not None and "group" not in reading.watched:
         groups = (

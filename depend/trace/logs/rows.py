@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,15 @@ NO_ID = "(no id)"
 class Reading:
     """`records` have the `row` of each. An unknown start or end is minus or plus infinity.
 
-    `watched` is as in a `Trace`, and `units` counts those of a table of lives.
+    `watched` is as in a `Trace`, and `units` counts those of a table of lives. Rows that gave no record
+    still show `times` that were observed, and `names` of components.
     """
 
     records: pd.DataFrame
     watched: pd.DataFrame | None = None
     units: int | None = None
+    times: Any = field(default_factory=lambda: np.zeros(0))
+    names: set[str] = field(default_factory=set)
 
 
 def labelled(sheet: Sheet, layout: Layout) -> pd.DataFrame:
@@ -131,6 +134,11 @@ def without(sheet: Sheet, records: pd.DataFrame, wrong: Any, what: str) -> pd.Da
     wrong = np.asarray(wrong)
     sheet.report(records["row"].to_numpy()[wrong], what, "left out")
     return records[~wrong] if wrong.any() else records
+
+
+def timed(sheet: Sheet, records: pd.DataFrame) -> pd.DataFrame:
+    records = without(sheet, records, records["start"].isna(), "Rows with no time")
+    return without(sheet, records, records["end"] < records["start"], "Ends before their starts")
 
 
 def duplicates(sheet: Sheet, records: pd.DataFrame) -> Any:

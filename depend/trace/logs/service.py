@@ -7,11 +7,11 @@ import pandas as pd
 
 from depend.errors import InputError
 from depend.trace.events import ERROR
-from depend.trace.logs import numbers
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Columns, Finder, Layout, named
 from depend.trace.logs.rows import Reading, labelled, without
 from depend.trace.logs.sheet import Sheet, folded
+from depend.trace.logs.statuses import failed_rows
 
 
 def spans_of(sheet: Sheet, layout: Layout, clock: Clock) -> pd.DataFrame:
@@ -46,7 +46,9 @@ def spans_of(sheet: Sheet, layout: Layout, clock: Clock) -> pd.DataFrame:
 def read_service(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
     """A row for each unit, which was taken out of service by a failure or otherwise."""
     spans = spans_of(sheet, layout, clock)
-    failed = spans[numbers.truths(sheet, sheet.cells[layout["failed"]], "failed")[spans["row"]]]
+    failed = spans[
+        failed_rows(sheet, layout)[spans["row"]] if "failed" in layout else spans["end"] < np.inf
+    ]
     undated = failed["end"] == np.inf
     spans = spans[~spans["row"].isin(failed["row"][undated])]
     failed = without(sheet, failed, undated, "Units that failed with no date")

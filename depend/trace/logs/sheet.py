@@ -23,7 +23,7 @@ class Sheet:
     """`cells` are trimmed text. Row i is number ``lines[i]`` of ``sources[files[i]]``.
 
     `roles` are the columns that the file's format settles, and `units` those that a row under the
-    header gives.
+    header gives. The `filtered` columns are those by which rows were kept.
     """
 
     cells: pd.DataFrame
@@ -36,6 +36,7 @@ class Sheet:
     roles: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     has_header: bool = True
+    filtered: set[str] = field(default_factory=set)
 
     @classmethod
     def of(

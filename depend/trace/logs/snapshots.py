@@ -22,6 +22,7 @@ from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Layout
 from depend.trace.logs.rows import Reading
 from depend.trace.logs.sheet import Sheet, mask, missing, plain
+from depend.trace.logs.statuses import failed_rows
 
 _LAYOUT = {"date", "serialnumber", "failure"}
 _READ = {*_LAYOUT, "model", "smart9raw"}
@@ -109,7 +110,11 @@ class Snapshots:
             {"unit": unit, "first": day, "last": day, "age": age.astype(np.float32)}
         )
         self._runs.append(runs)
-        self._failures.append(runs[numbers.truths(sheet, sheet.cells[columns["failed"]], "failed")])
+        self._failures.append(
+            runs[
+                failed_rows(sheet, replace(self.layout, roles={"failed": [str(columns["failed"])]}))
+            ]
+        )
         if sum(map(len, self._runs[1:])) > _PENDING_ROWS:
             self._runs = [self._joined()]
 

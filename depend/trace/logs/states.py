@@ -7,19 +7,21 @@ from depend._util import checks
 from depend.trace.events import OUTAGE
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Layout
-from depend.trace.logs.outages import checked, read_events
+from depend.trace.logs.events import point_events
+from depend.trace.logs.outages import checked
 from depend.trace.logs.rows import Reading, without
-from depend.trace.logs.sheet import Sheet
-from depend.trace.logs.statuses import rows_of
+from depend.trace.logs.sheet import Sheet, all_folded
+from depend.trace.logs.statuses import keeps_a_timetable, rows_of
 
 _GAP = 2.5  # usual intervals; one missed poll is no gap
-_REGULAR, _JITTER, _FEWEST_POLLS = 0.75, 0.1, 4
+_FEWEST_POLLS = 4
 
 
 def read_states(sheet: Sheet, layout: Layout, clock: Clock, longest_gap: float | None) -> Reading:
-    events, column = read_events(sheet, layout, clock).records, sheet.cells[layout["event"]]
+    events, column = point_events(sheet, layout, clock), sheet.cells[layout["event"]]
     is_down, is_up = (rows_of(column, value) for value in (layout.down, layout.up))
     events = events.assign(down=is_down[events["row"]], up=is_up[events["row"]])
+    events = events.assign(state=pd.factorize(all_folded(column))[0][events["row"]])
     events = events.sort_values(["component", "start", "up"])
     if not layout.asked and (longest_gap or _are_polls(events[events["down"] | events["up"]])):
         layout.kind = "polls"
@@ -30,8 +32,10 @@ def read_states(sheet: Sheet, layout: Layout, clock: Clock, longest_gap: float |
     if not is_up.any() and not is_down.all():
         raise checks.unknown(f"--up value in column {column.name!r}:", layout.up, column.unique())
     if layout.kind == "polls":
-        return _polled(sheet, events, longest_gap)
+        return _polled(sheet, events.drop(columns="state"), longest_gap)
+    times, names = events["start"].to_numpy(), set(events["component"][events["up"]].unique())
     events = without(sheet, events, ~(events["down"] | events["up"]), "Events neither down nor up")
+    events = _changes(events).drop(columns="state")
     if not layout.asked:
         same = events.groupby(["component", "type"], observed=True)["down"]
         nested = events["down"] & same.shift(1, fill_value=False) & ~same.shift(-2, fill_value=True)
@@ -39,19 +43,29 @@ def read_states(sheet: Sheet, layout: Layout, clock: Clock, longest_gap: float |
             "each waits for an up of its own; if they report one state again, give --kind polls"
         )
         sheet.report(events["row"][nested].to_numpy(), "Down events while already down", action)
-    return Reading(checked(sheet, _paired(sheet, events.drop(columns="down"))))
+    outages = checked(sheet, _paired(sheet, events.drop(columns="down")))
+    return Reading(outages, times=times, names=names)
+
+
+def _changes(events: pd.DataFrame) -> pd.DataFrame:
+    """Where several states are up, a change among those, or among the down ones, is no event."""
+    if events["state"][events["up"]].nunique() < 2:
+        return events
+    down_types, up_types = (set(events["type"][events[side]]) for side in ("down", "up"))
+    by = ["component", "type"] if down_types <= up_types else ["component"]
+    was_down = events.groupby(by, observed=True)["down"].shift(fill_value=False)
+    return events[events["down"] != was_down]
 
 
 def _are_polls(events: pd.DataFrame) -> bool:
     """A log of changes seldom says the same twice, and keeps to no timetable."""
     later = (events["component"].cat.codes.diff() == 0).to_numpy()
     repeats = (events["down"] == events["down"].shift()).to_numpy()[later]
-    again_up = (events["up"] & events["up"].shift(fill_value=False)).to_numpy()[later]
+    again_up = (events["up"] & (events["state"].diff() == 0)).to_numpy()[later]
     steps = events["start"].diff().to_numpy()[later]
-    if len(steps) < _FEWEST_POLLS - 1 or not (usual := np.median(steps)):
+    if len(steps) < _FEWEST_POLLS - 1 or not np.median(steps):
         return False
-    regular = (np.abs(steps - usual) <= _JITTER * usual).mean() >= _REGULAR
-    return bool(again_up.mean() > 0.5 or (regular and repeats.any()))
+    return bool(again_up.mean() > 0.5 or (keeps_a_timetable(steps) and repeats.any()))
 
 
 def _polled(sheet: Sheet, polls: pd.DataFrame, longest_gap: float | None) -> Reading:

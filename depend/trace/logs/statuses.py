@@ -3,9 +3,12 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from depend.trace.logs.sheet import ONES, ZEROS, all_folded, folded, mask, plain
+from depend.trace.logs import numbers
+from depend.trace.logs.columns import ENDINGS, Layout
+from depend.trace.logs.sheet import ONES, ZEROS, Sheet, all_folded, folded, mask, plain
 
 _PAIRS = [
     ("down", "up"),
@@ -32,6 +35,60 @@ _NAMED_UP = re.compile(
 )
 _NAMED_DOWN = re.compile(r"(is|has)?(down|failed|failure)")
 CLOSED = ("resolved", "closed", "completed", "fixed", "restored", "postmortem")
+_NOTICE = re.compile(r"info(rmation(al)?)?|notice|debug|warn(ing)?")
+_WORKING = re.compile(
+    r"normal|running( normally)?|run|production|good|fine|no (fault|error)|uptime"
+)
+_STOPPED = re.compile(r"stop(ped)?|fault|breakdown|broken|downtime")
+_END = re.compile(r"end( of .*)?|retired|removed|withdrawn|decommissioned")
+_OVER = re.compile(r"clear(ed)?|recover(ed|y)|" + "|".join(CLOSED))
+_REGULAR, _JITTER = 0.75, 0.1
+
+
+def is_no_failure(value: str) -> bool:
+    word = folded(value)
+    is_survival = word in ENDINGS["censored"] and len(word) > 1 and word != "right"
+    return is_survival or any(x.fullmatch(word) for x in (_UP, _NOTICE, _WORKING, _END))
+
+
+def is_a_notice(value: str) -> bool:
+    return bool(_NOTICE.fullmatch(folded(value)))
+
+
+def is_an_end(value: str, of_observation: bool = False) -> bool:
+    """Whether it marks the end of a unit's observation, or else of a failure."""
+    word = folded(value)
+    return bool(_END.fullmatch(word) or (not of_observation and _OVER.fullmatch(word)))
+
+
+def is_down(value: str) -> bool:
+    return bool(_DOWN.fullmatch(folded(value)) or _STOPPED.fullmatch(folded(value)))
+
+
+def are_all_yes(column: pd.Series) -> bool:
+    return bool(
+        column.str.lower().isin([*ONES, "true", "yes", "y", "x", "failed", "failure"]).all()
+    )
+
+
+def are_ages(column: pd.Series) -> bool:
+    """Whether times are numbers too small for dates or Unix times."""
+    return numbers.is_numeric(column) and not mask(column[:1000].str.match(r"\d{8}")).all()
+
+
+def keeps_a_timetable(steps: Any) -> bool:
+    if len(steps) < 3 or not (usual := np.median(steps)) > 0:
+        return False
+    return bool((np.abs(steps - usual) <= _JITTER * usual).mean() >= _REGULAR)
+
+
+def failed_rows(sheet: Sheet, layout: Layout) -> Any:
+    """By the layout's "failed" or "censored" column."""
+    role = "failed" if "failed" in layout else "censored"
+    column = sheet.cells[layout[role]]
+    if layout.values is None:
+        return numbers.truths(sheet, column, role) == (role == "failed")
+    return rows_of(column, layout.values) == (role == "failed")
 
 
 def down_and_up(column: pd.Series) -> tuple[list[str], list[str], float] | None:

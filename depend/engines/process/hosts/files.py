@@ -286,7 +286,7 @@ def _on_a_disk(simulated: Function) -> Callable[[Function], Function]:
         @functools.wraps(real)
         def call(*arguments: Any, **named: Any) -> Any:
             keyword = next((key for key in ("file", "path", "src", "fd") if key in named), None)
-            first = arguments[0] if arguments else named.get(keyword or "")
+            first: Any = arguments[0] if arguments else named.get(keyword or "")
             first = first.fileno() if hasattr(first, "fileno") and real in _ON_OBJECTS else first
             files, folder = active.files, named.get("dir_fd", named.get("src_dir_fd"))
             if files is None or (target := files.resolved(first, folder)) is None:

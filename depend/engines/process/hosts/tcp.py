@@ -1,7 +1,8 @@
 """TCP over the model's network: each segment is one message, numbered so that order is kept.
 
 Acknowledgements are not sent, which halves the messages. The network tells the sender of each loss or
-delay by a fault instead, and it sends again when its timer would have run out. The timers are Linux's defaults.
+delay by a fault instead, and it sends again when its timer would have run out.
+The timers are Linux's defaults.
 """
 
 import asyncio
