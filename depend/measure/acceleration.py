@@ -22,6 +22,7 @@ LAWS = ("arrhenius", "inverse-power")
 _BOLTZMANN = 8.617333262e-5  # eV/K
 _TO_KELVIN = {"C": (1.0, 273.15), "K": (1.0, 0.0), "F": (5 / 9, 459.67)}
 _TEMPERATURE = re.compile(r"\s*(-?[\d.]+)\s*°?\s*([CKF])\s*")
+_COLDEST = 200  # K; tests that are all below it were written in another scale
 _FAR = 3  # extrapolation, in multiples of the tested range
 _MOST_LEVELS = 50  # for the test of the law
 
@@ -133,6 +134,11 @@ def accelerated(groups: Mapping[str, Durations], law: str, use: float | str) -> 
         raise InputError(
             "an accelerated life needs three failures or more, at two stresses or more"
         )
+    if law == "arrhenius" and str(use).strip().endswith("K") and stresses.max() < _COLDEST:
+        raise InputError(
+            f"the tests would be at {stresses.max():g} K or less: give the temperature of use in the "
+            "scale that the column is in"
+        )
     centre, width = tested.mean(), np.ptp(tested)
     design = np.column_stack([np.ones(len(x)), (x - centre) / width])
     regression = Regression("weibull", list(levels.values()), design)
@@ -141,6 +147,10 @@ def accelerated(groups: Mapping[str, Durations], law: str, use: float | str) -> 
         doubts.append(
             f"The stress of use lies {reach:.0f} times the tested range from the nearest test. Check "
             "that it is in the column's own unit."
+        )
+    if x_use[0] < tested.min():
+        doubts.append(
+            "The stress of use is above every test. Check that it is in the column's own unit."
         )
     if regression._natural(regression._best[None])[0][0, 1] < 0:
         doubts.append("The life grows with the stress, so this stress does not accelerate failure.")

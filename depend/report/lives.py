@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from depend.display.digits import with_limits
 from depend.display.drawable import Pictures
@@ -127,6 +128,10 @@ def _as_weibull_paper(ax: Any, low: float, high: float, title: str, unit: str) -
     marks = [x for x in _PERCENTS if low <= x / 100 <= high]
     ax.set_yticks(height(np.array(marks) / 100), [f"{x:g}%" for x in marks])
     ax.set_xscale("log")
+    if 4 < ax.get_xlim()[1] / ax.get_xlim()[0] < 100:  # Matplotlib's own labels would collide
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     finish(ax, title, f"age ({unit})", "failed by then")
 
 

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,13 @@ def everything(hostile):
         dp.time_zone_model(dp.read_log("alberta")),
         dp.fit(lives, ["weibull", "gamma"]),
         dp.fit(lives, "weibull").best,
+        dp.analyze(
+            dp.read_log(
+                Path(__file__).parents[1] / "fixtures/logs/two-temperatures.csv", group="celsius"
+            ),
+            law="arrhenius",
+            use="40 C",
+        ).in_use,
         dp.kaplan_meier(lives),
         campaign,
         dp.fault_report(campaign.trace),

@@ -180,7 +180,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize(
-    ("layout", "columns", "failed", "expected"), layouts(), ids=[x[0] for x in layouts()]
+    ("layout", "columns", "failed", "expected"), list(layouts()), ids=[x[0] for x in layouts()]
 )
 def test_under_any_name_and_coding_a_status_is_used_or_asked_about(
     layout, columns, failed, expected
@@ -221,3 +221,52 @@ def counted(trace):
         "exposure": exposure,
         "unavailability": down / exposure,
     }
+
+
+REPAIRS = "system,hours,event\n" + "".join(
+    f"{name},100,Failure\n{name},300,Inspection\n{name},{end},End\n"
+    for name, end in (("a", 400), ("b", 900))
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "failures", "exposure"),
+    [
+        ("hours,status,qty\n1000,Suspended,20", {}, 0, 20_000),
+        ("hours,result\n1000,Pass\n500,Pass", {}, 0, 1500),
+        ("hours,status\n1000,S\n500,S", {"failed": "status=F"}, 0, 1500),
+        (REPAIRS, {"kind": "events", "failed": "event=Failure"}, 2, 1300),
+        (
+            "Number in State,State F or S,State End Time\n2,F,100\n40,S,300",
+            {"time_unit": "h"},
+            2,
+            12_200,
+        ),
+        ("life (1000 h),failed\n1.5,1\n2,0", {"lifetime": "life (1000 h)"}, 1, 3500),
+        ("month,failures\n2024-01,3\n2024-02,0\n2024-03,5", {"until": "2024-04-01"}, 8, 91 * 24),
+    ],
+)
+def test_more_tables(here, text, options, failures, exposure):
+    (here / "log.csv").write_text(text)
+    found = facts(dp.read_log("log.csv", **options))
+    assert (found["failures"], found["exposure"]) == (failures, exposure)
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (REPAIRS, "event"),
+        ("hours,status\n1000,0\n500,0", "status"),
+        ("hours,status\n1,Failed\n2,\n3,Running", "status"),
+        ("hours,mode\n1,Seal\n2,PM\n3,Shaft", "mode"),
+        ("hours,mode\n1,Seal\n2,Sold\n3,Unfailed", "mode"),
+        ("hours,treated,cens\n1,yes,1\n2,no,0\n3,no,1\n4,yes,1", "cens"),
+        ("life_h,unit,failed\n1,hours,1\n2,days,0", "unit"),
+        ("week,cumulative_failures\n1,3\n2,5\n3,9", "cumulative_failures"),
+        ("start (h),end (h),resolution\n1,2,Fixed\n50,59,False alarm", "resolution"),
+    ],
+)
+def test_more_refusals(here, text, column):
+    (here / "log.csv").write_text(text)
+    with pytest.raises(dp.InputError, match=f"'{column}'"):
+        dp.read_log("log.csv")

@@ -11,7 +11,7 @@ from depend._util import checks
 from depend._util.units import LOG_HOURS
 from depend.errors import InputError
 from depend.trace.logs import numbers
-from depend.trace.logs.columns import USES, unit_in
+from depend.trace.logs.columns import USES, multiplier_in, unit_in
 from depend.trace.logs.dates import NOT_A_TIME, ORDERS, Stamps, day_order, iso_microseconds
 from depend.trace.logs.frames import from_frame
 from depend.trace.logs.sheet import Sheet, mask, missing, not_known
@@ -191,11 +191,13 @@ class Clock:
                     f"is a duration of unknown unit: set --duration-unit to s, min, h, d or y{uses}"
                 )
                 raise sheet.error(bare, text, problem)
-            sheet.notes.append(f"{name} is in {unit}.")
+            heading = like if like and not self._unit_of(sheet, name) else name
+            times = 1.0 if unit == "kilocycles" else max(map(multiplier_in, (name, heading)))
+            sheet.notes.append(f"{name} is in {f'{times:,.0f} ' * (times > 1)}{unit}.")
             self.life_unit = unit if unit in USES else self.life_unit
             if are_lives and name == like and unit in LOG_HOURS:
                 self.written_unit = unit
-            hours[bare] = values[bare] * LOG_HOURS.get(unit, 1.0)
+            hours[bare] = values[bare] * times * LOG_HOURS.get(unit, 1.0)
         return hours
 
 
@@ -214,7 +216,10 @@ def _known(text: pd.Series) -> pd.Series:
 
 def _joined(sheet: Sheet, names: list[str]) -> pd.Series:
     if len(names) == 1:
-        return _known(sheet.cells[names[0]])
+        text = _known(sheet.cells[names[0]])
+        month = r"((?:19|20)\d\d-(?:0[1-9]|1[0-2]))"
+        are_months = len(text) > 1 and text[:1000].str.fullmatch(month).all()
+        return text.str.replace(f"^{month}$", r"\1-01", regex=True) if are_months else text
     date, time = (sheet.cells[name] for name in names)
     date = _known(date).where(~not_known(time), "")
     date = date.str.replace(r"[T ]0?0:00(:00(\.0+)?)?$| 12:00(:00)? AM$", "", regex=True)

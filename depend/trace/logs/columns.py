@@ -50,13 +50,12 @@ _NAMES = {
     "lifetime": f"(lifetime|life|age|ttf|timetofailure|poweron)({_USE})?",
     "censored": "(is|right)?(censored|censor|suspended|survived)",
     "failed": "(is|has)?(failed|failure|observed|dead|died)",
-    "count": (
-        "(unit|row)?(count|quantity|qty|frequency|freq)|units|(num|number|no|n)(of)?(units|items|"
-        "devices)"
-    ),
+    "count": "(unit|row)?(count|quantity|qty|frequency|freq)|units|numberinstate|pcs|pieces"
+    "|(num|number|no|n)(of)?(units|items|devices)",
     "entry": f"((age|life)?(at)?(entry|entered)(age|time)?|tstart|(start|initial)age|ageatstart)({_USE})?"
     f"|({_USE})atentry",
-    "last_working": f"(lower|left|lo|last(working|good|ok|inspection))(bound|limit|age|time)?({_USE})?",
+    "last_working": f"(lower|left|lo|last(working|good|ok|inspection|inspected))"
+    f"(bound|limit|age|time)?({_USE})?",
     "installed": "(node|date)?(install|installed|installation|commissioned|inservice|deployed)(date|at|on)?",
     "retired": "(node|date)?(retired|retirement|decom|decommissioned|removed|removal)(date|at|on)?",
     "incident": "(incident|outage|ticket|issue|case)(id|key|number|no)?|id",
@@ -72,11 +71,12 @@ _LOOSE = {
     "end": "(time|timestamp|date|datetime)(of)?"
     "(end|ended|resolved|restored|restoration|closed|repaired|fixed)",
     "duration": f"total(outage|down|downtime)({_UNIT})?",
-    "time": "(checked|polled|updated|created)(at|on)|day",
+    "time": "(checked|polled|updated|created)(at|on)|day|week|month|period",
     "event": "(is|probe)?(up|down|ok|success|successful|alive|online|available|healthy|reachable)|"
     "result|health"
     "|(http|response|status)(status|code)",
-    "lifetime": f"(tstop|(exit|stop|end|final)age|(upper|right|hi)(bound|limit|age|time)?)({_USE})?"
+    "lifetime": f"(tstop|stateendtime|(exit|stop|end|final)age"
+    f"|(upper|right|hi)(bound|limit|age|time)?)({_USE})?"
     f"|(run(ning|time)?|operating|service)?({_USE})(tofailure|inservice|run)?",
     "failed": "event|status|fail|delta|outcome|state|censoring",
 }
@@ -108,6 +108,15 @@ def unit_in(name: str) -> str | None:
             if re.fullmatch(pattern, word):
                 return unit
     return None
+
+
+def multiplier_in(name: str) -> float:
+    """As in "Cycles (x1000)", "life (1000 h)" or "million_miles"."""
+    words = " ".join(re.findall(r"[^\W_]+|×", name.casefold().replace(",", "")))
+    for size, word in ((1e6, "million"), (1e3, "thousand")):
+        if re.search(rf"\b{word}s?\b|(\bx|×) ?{size:.0f}\b|\b{size:.0f} ?{_USE}\b", words):
+            return size
+    return 1.0
 
 
 @dataclass
@@ -145,7 +154,11 @@ class Layout:
 
     def as_options(self) -> str:
         """The options that ask for this reading."""
-        states = {"down": self.down, "up": self.up} if self.down and self.up else {}
+        states = (
+            {"down": self.down, "up": self.up}
+            if self.down is not None and self.up is not None
+            else {}
+        )
         kind = {} if self.kind == "transitions" else {"kind": self.kind}  # the rows may be polls
         return options(**kind, **self._columns("+"), **states)
 
@@ -236,7 +249,7 @@ YES, NO = (*ONES, "true", "t", "yes", "y", "x"), (*ZEROS, "false", "no", "n")
 _SURVIVED = (
     "censored, suspended, suspension, c, s, right, right censored, right-censored, alive, survived, "
     "survivor, running, still running, working, operating, operational, in service, unfailed, "
-    "not failed, no failure, intact, ok, runout, run-out, end of test"
+    "not failed, no failure, intact, ok, pass, passed, runout, run-out, end of test"
 )
 _FAILED = (
     "failed, failure, fail, dead, died, death, broken, exact, left, left censored, interval, "

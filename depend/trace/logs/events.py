@@ -38,16 +38,20 @@ def _without_other_rows(sheet: Sheet, layout: Layout, clock: Clock, rows: pd.Dat
     is_failure = statuses.failed_rows(sheet, layout)[rows["row"]]
     failures, others = rows[is_failure], rows[~is_failure]
     last = rows.groupby("component", observed=True)["start"].transform("max")
-    are_ends = (others["start"] == last[~is_failure]).all() and others["component"].is_unique
+    said = sheet.cells[layout["failed" if "failed" in layout else "censored"]]
+    ends = [x for x in said.unique() if statuses.is_an_end(x, of_observation=True)]
+    if ends:  # beside rows such as inspections, which are neither
+        others = others[said.isin(ends).to_numpy(bool)[others["row"]]]
+    are_ends = (others["start"] == last[others.index]).all() and others["component"].is_unique
     if others.empty or not are_ends:
-        sheet.notes.append(f"{len(others):,} of the {len(rows):,} rows are not failures.")
+        sheet.notes.append(f"{(~is_failure).sum():,} of the {len(rows):,} rows are not failures.")
         return Reading(failures, times=rows["start"].to_numpy())
     units = rows.assign(start=-np.inf, end=last).drop_duplicates("component", keep="last")
     unended = units[~units["component"].isin(others["component"])]
     sheet.report(
         unended["row"].to_numpy(),
         "Units with no row for the end of their observation",
-        "taken as watched to their last failure, which overstates the rate",
+        "taken as watched to their last row, which overstates the rate",
     )
     are_ages = clock.origin is None
     sheet.notes.append(

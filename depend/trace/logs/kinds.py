@@ -10,13 +10,17 @@ import pandas as pd
 from depend._util import checks
 from depend.errors import InputError
 from depend.trace.events import KINDS
-from depend.trace.logs import accounting, numbers, statuses
+from depend.trace.logs import numbers, statuses
+from depend.trace.logs.accounting.histories import account_for_events, named_but_unused
+from depend.trace.logs.accounting.lives import account_for_lives
+from depend.trace.logs.accounting.suspects import unaccounted, values_of, worded_status
 from depend.trace.logs.columns import Columns, Finder, Layout, is_numbers, named
 from depend.trace.logs.roles import completed, status_columns
 from depend.trace.logs.sheet import Sheet, all_folded, flag, mask, missing
 
 _NEARLY_ALL = 0.9  # of the rows, which a guessed reading must account for
 _FEWEST_STEPS = 3
+_UNDATED = 0.25  # the share of rows with no date, from which those may be units that did not fail
 _DATED = r"\d+[-/.] ?\w+[-/.] ?\d+|[A-Za-z]{3,9}\.? \d|\d [A-Za-z]{3}"
 _OF_LIVES = ("lifetime", "censored", "entry", "count", "last_working")
 _SHARED = ("component", "type", "group")
@@ -58,10 +62,10 @@ def choose(
         checks.unused(f"on {KINDS[layout.kind]}", **{role: given.get(role) and layout.roles[role]})
         del layout.roles[role]
     if layout.kind == "lives":
-        accounting.account_for_lives(finder, has_named_type)
+        account_for_lives(finder, has_named_type)
     elif layout.kind == "events":
-        accounting.account_for_events(finder)
-    sheet.warnings += [*finder.doubts, *accounting.named_but_unused(finder)]
+        account_for_events(finder)
+    sheet.warnings += [*finder.doubts, *named_but_unused(finder)]
     return layout
 
 
@@ -72,7 +76,8 @@ def _named_layout(sheet: Sheet, given: dict[str, Columns], kind: str | None) -> 
         if role in ("failed", "censored") and has_values:
             names, layout.values = str(names).split("=", 1)
             column = sheet.cells[sheet.column(names, role)]
-            if kind != "snapshots" and not statuses.rows_of(column, layout.values).any():
+            may_be_absent = kind == "snapshots" or column.nunique() == 1
+            if not (may_be_absent or statuses.rows_of(column, layout.values).any()):
                 raise checks.unknown(f"value of {column.name!r}:", layout.values, column.unique())
         if names is not None:
             layout.roles[role] = named(sheet, role, names)
@@ -105,7 +110,7 @@ def _check_conflicts(layout: Layout) -> None:
 def _implied(layout: Layout) -> str | None:
     if "start" in layout or "end" in layout or "duration" in layout:
         return "outages"
-    if "time" in layout and ("failed" in layout or "censored" in layout):
+    if "time" in layout and "event" not in layout and ("failed" in layout or "censored" in layout):
         return "snapshots" if layout.values is None and "failed" in layout else None
     if "time" in layout and "count" in layout:
         return "events"
@@ -158,14 +163,15 @@ def _take_end_rows(finder: Finder) -> bool:
         return False
     if any(finder.candidates(role, loosely=False) for role in ("start", "end", "entry")):
         return False
-    for name in accounting.unaccounted(sheet, layout):
-        values = accounting.values_of(sheet.cells[name], 20)
+    for name in unaccounted(sheet, layout):
+        values = values_of(sheet.cells[name], 20)
         ends = [x for x in values if statuses.is_an_end(x, of_observation=True)]
         others = [x for x in values if x not in ends]
         has_doubts = any(
             statuses.is_no_failure(x) or statuses.is_an_end(x) or x.lower() in _BEGINNINGS
             for x in others
         )
+        has_doubts |= len(others) > 1  # which of those are failures?
         if not ends or has_doubts or (units := _components(finder)) is None:
             continue
         if (
@@ -231,7 +237,7 @@ def _of_lives(finder: Finder, dated: bool) -> list[str]:
         return ["lives"]
     if dated:
         return []
-    if not (has("failed") or accounting.worded_status(sheet, finder.layout)):
+    if not (has("failed") or worded_status(sheet, finder.layout)):
         return ["lives"] if has("lifetime") and not (times or has("end")) else []
     if has("start", False) and (has("end", False) or (has("duration") and _repeats(finder))):
         return (
@@ -259,7 +265,7 @@ def _says_states(finder: Finder) -> bool:
 def _is_a_history(finder: Finder) -> bool:
     """Whether one unit's rows keep to a timetable, or take two statuses in turn."""
     names = _has(finder, "censored") or _has(finder, "failed")
-    names = names or accounting.worded_status(finder.sheet, finder.layout)
+    names = names or worded_status(finder.sheet, finder.layout)
     steps = np.diff(numbers.floats(finder.sheet.cells[_has(finder, "time")[0]]))
     codes = pd.factorize(finder.sheet.cells[names[0]])[0]
     if len(steps) < _FEWEST_STEPS or not (steps > 0).all():
@@ -270,9 +276,7 @@ def _is_a_history(finder: Finder) -> bool:
 def _rivals_of_lives(finder: Finder) -> list[str]:
     """The other kinds that a table of numeric times with a status may be."""
     has, times, units = partial(_has, finder), _times(finder), _components(finder)
-    names = (
-        has("censored") or has("failed") or accounting.worded_status(finder.sheet, finder.layout)
-    )
+    names = has("censored") or has("failed") or worded_status(finder.sheet, finder.layout)
     if times is None or not names or has("entry") or has("count") or has("last_working"):
         return []
     if units is None:
@@ -296,7 +300,12 @@ def _of_calendars(finder: Finder) -> list[str]:
     sheet, has = finder.sheet, partial(_has, finder)
     mixed = [name for name in has("failed", False) if sheet.cells[name].nunique() > 1]
     if has("end") or has("duration"):
-        return ["outages", "lives"] if mixed and not has("end") else ["outages"]
+        is_often_undated = any(
+            missing(sheet.cells[x]).mean() > _UNDATED for x in has("start") or has("time")
+        )
+        return (
+            ["outages", "lives"] if (mixed or is_often_undated) and not has("end") else ["outages"]
+        )
     if has("start", False) or not has("time"):
         return ["outages"]
     times_of_day = mask(sheet.cells[has("time")[0]].str.contains(r"[1-9]\d?:\d\d|:[1-9]|:0[1-9]"))

@@ -115,7 +115,7 @@ def truths(sheet: Sheet, text: pd.Series, meaning: str) -> Any:
         noes.add("f")
     elif {"s", "c"} & set(lower):
         (yeses if meaning == "failed" else noes).add("f")
-    if {"x", *same} & set(lower):
+    if {"x", *same} & set(lower) and not noes & set(lower):
         noes.add("")
     yes, no = (np.array([x in words for x in lower], bool)[codes] for words in (yeses, noes))
     if not (yes | no).all():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from depend.trace.events import ERROR, OUTAGE
 from depend.trace.logs import numbers, statuses
-from depend.trace.logs.accounting import account_for_outages
+from depend.trace.logs.accounting.histories import account_for_outages
 from depend.trace.logs.clock import Clock
 from depend.trace.logs.columns import Layout
 from depend.trace.logs.events import point_events
@@ -55,7 +55,7 @@ def read_outages(sheet: Sheet, layout: Layout, clock: Clock) -> Reading:
         and _are_tickets(sheet, layout, records[~repeated[records["row"]]])
     ):
         layout.kind = "incidents"
-    if layout.kind != "incidents" and sheet.separator != EVENT_FILE and not is_slurm:
+    if sheet.separator != EVENT_FILE and not is_slurm:
         account_for_outages(sheet, layout, records)
     reading = _without_other_rows(sheet, layout, records)
     if "incident" in layout or is_slurm:

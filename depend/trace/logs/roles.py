@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from depend.errors import InputError
 from depend.trace.logs import statuses
-from depend.trace.logs.accounting import lacking_status, worded_status
+from depend.trace.logs.accounting.suspects import lacking_status, worded_status
 from depend.trace.logs.advice import options
 from depend.trace.logs.columns import Finder, Layout, fits, is_numbers
 from depend.trace.logs.sheet import ONES, ZEROS, Sheet, plain

@@ -170,7 +170,7 @@ ONES, ZEROS = (
     )
     for digit in "10"
 )
-_NOTHING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "–", "—", "?"]
+_NOTHING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "–", "—", "?", "*"]
 _NOT_YET = ["unknown", "unk", "ongoing", "open", "pending", "tbd", "current", "present", "active"]
 _NOT_YET += ["unresolved", "not restored", "not yet", "still down", "in progress", "in service"]
 

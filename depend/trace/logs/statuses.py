@@ -39,6 +39,12 @@ _NOTICE = re.compile(r"info(rmation(al)?)?|notice|debug|warn(ing)?")
 _WORKING = re.compile(
     r"normal|running( normally)?|run|production|good|fine|no (fault|error)|uptime"
 )
+_NO_FAULT = re.compile(
+    r"false (alarm|positive)|duplicate|cancell?ed|no (fault|failure|trouble) found|nff"
+)
+_NO_REPAIR = re.compile(
+    r"pm|prevent(at)?ive.*|inspect(ion|ed)|sold|upgraded?|test stopped|no failure.*"
+)
 _STOPPED = re.compile(r"stop(ped)?|fault|breakdown|broken|downtime")
 _END = re.compile(r"end( of .*)?|retired|removed|withdrawn|decommissioned")
 _OVER = re.compile(r"clear(ed)?|recover(ed|y)|" + "|".join(CLOSED))
@@ -48,7 +54,12 @@ _REGULAR, _JITTER = 0.75, 0.1
 def is_no_failure(value: str) -> bool:
     word = folded(value)
     is_survival = word in ENDINGS["censored"] and len(word) > 1 and word != "right"
-    return is_survival or any(x.fullmatch(word) for x in (_UP, _NOTICE, _WORKING, _END))
+    return is_survival or any(x.fullmatch(word) for x in (_UP, _NOTICE, _WORKING, _END, _NO_FAULT))
+
+
+def is_no_breakdown(value: str) -> bool:
+    """Planned work is an outage, but neither the end of a life nor a failure in a log of repairs."""
+    return is_no_failure(value) or bool(_NO_REPAIR.fullmatch(folded(value)))
 
 
 def is_a_notice(value: str) -> bool:

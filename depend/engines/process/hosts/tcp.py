@@ -11,7 +11,6 @@ import errno
 import socket
 from collections import deque
 from typing import Any
-from zlib import crc32
 
 from depend.engines.process.hosts.addresses import Address, StandIn, os_error
 
@@ -89,6 +88,7 @@ class Connection(asyncio.Transport):
         self._extra["socket"] = StandIn(socket.SOCK_STREAM, self)  # type: ignore[attr-defined]
         self._loop, self._host, self._listener = loop, loop.host, listener
         self.address, self.remote, self._node = address, remote, loop.host.node_at(remote)
+        self._hash = int.from_bytes(loop.host.entropy(4))
         self.peer: Connection | None = None
         self.opened: asyncio.Future[None] = loop.create_future()
         self._protocol: Any = None
@@ -105,8 +105,8 @@ class Connection(asyncio.Transport):
         )
 
     def __hash__(self) -> int:
-        """Not by its place in memory, so that a set of connections has one order in every replay."""
-        return crc32(repr((self.address, self.remote)).encode())
+        """By the seed, and not by its place in memory, so that the order of a set replays."""
+        return self._hash
 
     # The kernel's side, which goes on while the program is paused.
 
