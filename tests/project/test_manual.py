@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_has_every_public_name_once():
     pages = "".join(page.read_text("utf-8") for page in PAGES if page.parent.name == "reference")
-    entries = re.findall(r"^\.\. (?:auto|py:)\w+:: [\w.]+\.(\w+)$", pages, re.MULTILINE)
+    entries = re.findall(r"^\.\. (?:auto|py:)\w+:: \w+(?:\.testing)?\.(\w+)$", pages, re.MULTILINE)
     assert sorted(entries) == sorted({name for _, name, _ in interface.names()})
 
 
