@@ -18,6 +18,7 @@ from hosts_support import Pair, echo, now
 from support import C, at
 
 import depend as dp
+from depend.engines.process.hosts import patches
 from faultmodels import ClockSkew, Pause
 
 
@@ -299,3 +300,15 @@ def test_a_failure_that_blames_no_fault_leaves_the_coverage_open():
     report = dp.fault_report(found.trace)
     assert 0 in report["coverage"]
     assert "run.blame" in str(report)
+
+
+def test_runs_that_each_keep_a_real_function_do_not_each_search_for_it(monkeypatch):
+    real, kept, searches = [time.monotonic], [], []
+    search = patches.captures
+    monkeypatch.setattr(patches, "captures", lambda ids: searches.append(1) or search(ids))
+
+    async def main(run):
+        kept.extend(real)
+
+    Pair().play(main, runs=50)
+    assert len(searches) < 10

@@ -133,7 +133,7 @@ class Hosts:
         self.traffic: int | None = 0 if run._is_probed else None
         self._files: Any = None
         self._outer = sys.get_asyncgen_hooks(), active.files
-        stdlib.PATCHES.hold()
+        stdlib.PATCHES.hold(self.run.system)
         sys.set_asyncgen_hooks(None, _finalise)
         run._core.closing.append(self.close)
         run._first_endings.append(self._end)
@@ -154,7 +154,7 @@ class Hosts:
 
         if self._files is None:
             self._files = active.files = files.Files(self.run)
-            files.PATCHES.hold()
+            files.PATCHES.hold(self.run.system)
 
     def _end(self) -> None:
         for host in self.known.values():

@@ -10,12 +10,14 @@ import threading
 from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, NoReturn
+from weakref import WeakKeyDictionary
 
 from depend.engines.process.hosts.captures import Capture, captures
 from depend.errors import InputError
 
 Function = Callable[..., Any]
 _INHERITED = object()
+_MOST_SEARCHES = 5  # for one system
 EXITING = "return, or take the host down with run.fail(host)"
 
 
@@ -70,6 +72,7 @@ class Patches:
                 self._by_identity |= {id(real): pair, id(pair[1]): pair}
         self._captures: list[Capture] = []
         self._modules = self._references = 0
+        self._searches = WeakKeyDictionary[Any, int]()
         self._functions = {
             id(one)
             for owner, name, _ in self._places
@@ -77,11 +80,11 @@ class Patches:
             for one in self._by_identity[id(getattr(owner, name))]
         }
 
-    def hold(self) -> None:
+    def hold(self, system: Any) -> None:
         with self._lock:
             self._holders += 1
             if self._holders == 1:
-                self._find_captures()
+                self._search_if_needed(system)
                 # What stands there now is put back, so a test's own mock is not lost.
                 self._before = [
                     vars(owner).get(name, _INHERITED) for owner, name, _ in self._places
@@ -103,12 +106,23 @@ class Patches:
                     self._find_captures()
                 self._set_captures(0)
 
+    def _search_if_needed(self, system: Any) -> None:
+        """The search takes a tenth of a second, so is made only when something new refers to a function.
+
+        A model whose every run leaves such a reference behind must not pay for that each time.
+        """
+        before, self._references = self._references, self._count_references()
+        is_changed = self._references > before or len(sys.modules) != self._modules
+        if is_changed and (searches := self._searches.get(system, 0)) < _MOST_SEARCHES:
+            self._searches[system] = searches + 1
+            self._find_captures()
+
     def _find_captures(self) -> None:
-        """The search takes a tenth of a second, so is made only when something new refers to a function."""
-        references = sum(sys.getrefcount(real) for real, _ in self._by_identity.values())
-        if references > self._references or len(sys.modules) != self._modules:
-            self._captures = captures(self._functions)
-        self._references, self._modules = references, len(sys.modules)
+        self._captures = captures(self._functions)
+        self._references, self._modules = self._count_references(), len(sys.modules)
+
+    def _count_references(self) -> int:
+        return sum(sys.getrefcount(real) for real, _ in self._by_identity.values())
 
     def _set_captures(self, which: int) -> None:
         """To the originals, with 0, or to the replacements, with 1."""
